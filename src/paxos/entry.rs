@@ -1,0 +1,189 @@
+//! Entries: how commands are laid out in a slot's value.
+//!
+//! ```text
+//! value    = proposer:u8 entry*          (or no bytes at all: a no-op)
+//! entry    = kind:u8 length:u16 origin:u64 sequence:u64 answered:u64 body
+//! commands = (header:u16 [key:u128 request:u64] command)*
+//! ```
+//!
+//! Integers are little-endian. A command's header holds its length, and in its top bit whether a
+//! key follows. An entry is encoded once, at its origin, and every later step only copies it.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::io::Change;
+use super::membership::Founding;
+use super::types::{Bytes, KeyHash, MemberId, NodeId, Origin};
+
+/// The size of an entry without its body.
+pub const HEADER_BYTES: usize = 27;
+
+const KEYED: u16 = 0x8000;
+/// The length of a command that takes all the bytes that are left, as a joined one does.
+const REST: u16 = 0x7fff;
+
+/// What an entry's body is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// One or more whole commands.
+    Commands = 0,
+    /// A piece of a large command.
+    Piece = 1,
+    /// The piece that completes a large command.
+    LastPiece = 2,
+    /// A [`Control`], in MessagePack.
+    Control = 3,
+}
+
+/// An entry that is addressed to the protocol and not to the state machine.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Control {
+    /// Sets the members outright: in slot 0, and where a restored cluster takes over.
+    #[serde(rename = "f")]
+    Found(Founding),
+    /// A boot's first entry, which closes the member's earlier boots.
+    #[serde(rename = "o")]
+    Open { member: MemberId, boot: u64 },
+    /// Gives a seat to a data directory, provided that `replaces` still holds it.
+    #[serde(rename = "a")]
+    Admit { node: NodeId, member: MemberId, replaces: Option<MemberId> },
+    #[serde(rename = "c")]
+    Change(Change),
+}
+
+impl Control {
+    pub fn encode(&self) -> Vec<u8> {
+        rmp_serde::to_vec(self).expect("plain data encodes")
+    }
+
+    /// This as an entry of no origin, which is safe to apply any number of times.
+    pub fn to_entry(&self) -> Bytes {
+        let body = &self.encode();
+        Entry { kind: Kind::Control, origin: Origin(0), sequence: 0, answered: 0, body }.encode()
+    }
+}
+
+/// The unit of exactly-once delivery: a replica applies only an origin's next sequence number.
+#[derive(Clone, Copy, Debug)]
+pub struct Entry<'a> {
+    pub kind: Kind,
+    pub origin: Origin,
+    pub sequence: u64,
+    /// The origin knows the outcomes of its commands below this number.
+    pub answered: u64,
+    pub body: &'a [u8],
+}
+
+impl<'a> Entry<'a> {
+    pub fn encode(&self) -> Bytes {
+        let length = u16::try_from(self.body.len()).expect("an entry fits a datagram");
+        let mut bytes = Vec::with_capacity(self.size());
+        bytes.push(self.kind as u8);
+        bytes.extend(length.to_le_bytes());
+        for number in [self.origin.0, self.sequence, self.answered] {
+            bytes.extend(number.to_le_bytes());
+        }
+        bytes.extend(self.body);
+        Bytes::from(&bytes[..])
+    }
+
+    /// The entry at the start of `bytes`, if there is a whole one.
+    pub fn decode(mut bytes: &'a [u8]) -> Option<Entry<'a>> {
+        let kind = match take(&mut bytes)? {
+            [0] => Kind::Commands,
+            [1] => Kind::Piece,
+            [2] => Kind::LastPiece,
+            [3] => Kind::Control,
+            _ => return None,
+        };
+        let length = u16::from_le_bytes(take(&mut bytes)?);
+        let mut number = || take(&mut bytes).map(u64::from_le_bytes);
+        let (origin, sequence, answered) = (Origin(number()?), number()?, number()?);
+        Some(Entry { kind, origin, sequence, answered, body: bytes.get(..length.into())? })
+    }
+
+    /// The size of this entry once encoded.
+    pub fn size(&self) -> usize {
+        HEADER_BYTES + self.body.len()
+    }
+
+    /// How many of its origin's commands this entry completes.
+    pub fn commands(&self) -> u64 {
+        match self.kind {
+            Kind::Commands => split_commands(self.body).count() as u64,
+            Kind::Piece => 0,
+            Kind::LastPiece => 1,
+            // The only control that is not a command is the one that opens the boot.
+            Kind::Control => (self.sequence > 0).into(),
+        }
+    }
+}
+
+/// The entries that stand back to back in `bytes`, each with the range that it occupies.
+pub fn split_entries(bytes: &[u8]) -> impl Iterator<Item = (Range<usize>, Entry<'_>)> {
+    let mut offset = 0;
+    std::iter::from_fn(move || {
+        let entry = Entry::decode(&bytes[offset..])?;
+        let range = offset..offset + entry.size();
+        offset = range.end;
+        Some((range, entry))
+    })
+}
+
+/// The size that [`push_command`] adds.
+pub fn command_size(key: Option<KeyHash>, command: &[u8]) -> usize {
+    2 + key.map_or(0, |_| 24) + command.len()
+}
+
+/// Adds a command to an entry's body. One of 32,767 bytes or more must be the body's last.
+pub fn push_command(body: &mut Vec<u8>, key: Option<KeyHash>, command: &[u8]) {
+    let length = command.len().min(REST.into()) as u16;
+    body.extend((length | key.map_or(0, |_| KEYED)).to_le_bytes());
+    if let Some(KeyHash { key, request }) = key {
+        body.extend(key.to_le_bytes());
+        body.extend(request.to_le_bytes());
+    }
+    body.extend_from_slice(command);
+}
+
+fn split_commands(mut body: &[u8]) -> impl Iterator<Item = (Option<KeyHash>, &[u8])> {
+    std::iter::from_fn(move || {
+        let header = u16::from_le_bytes(take(&mut body)?);
+        let mut key = None;
+        if header & KEYED != 0 {
+            key = Some(KeyHash {
+                key: u128::from_le_bytes(take(&mut body)?),
+                request: u64::from_le_bytes(take(&mut body)?),
+            });
+        }
+        let length = if header & REST == REST { body.len() } else { (header & REST).into() };
+        Some((key, body.split_off(..length)?))
+    })
+}
+
+fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+    let (head, rest) = bytes.split_first_chunk()?;
+    *bytes = rest;
+    Some(*head)
+}
+
+/// Consecutive commands of one origin, still in the value that carried them.
+#[derive(Clone, Debug)]
+pub struct Commands {
+    bytes: Bytes,
+    body: Range<usize>,
+}
+
+impl Commands {
+    /// The commands that [`push_command`] wrote to the range `body` of `bytes`.
+    pub fn new(bytes: Bytes, body: Range<usize>) -> Commands {
+        Commands { bytes, body }
+    }
+
+    /// Each command, with its idempotency key.
+    pub fn iter(&self) -> impl Iterator<Item = (Option<KeyHash>, &[u8])> {
+        split_commands(&self.bytes[self.body.clone()])
+    }
+}

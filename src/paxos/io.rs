@@ -1,0 +1,233 @@
+//! What goes into a replica and what comes out: its whole contract with the world.
+//!
+//! A replica has three workers, which a node runs on threads and the simulator under delays. The
+//! *journal* performs [`Write`]s, the *applier* [`Task`]s, and the *archive* [`Transfer`]s. Each
+//! works strictly in order, and answers with [`Input`]s.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::agreed::Agreed;
+use super::entry::Commands;
+use super::message::{Digest, Envelope, Message, SnapshotId};
+use super::record::{Identity, Record, Write};
+use super::settings::Member;
+use super::types::{Bytes, CommandId, NodeId, Slot};
+
+/// The applier reports its digest at every multiple of this, so that busy replicas have
+/// positions in common to compare.
+pub const MILESTONE: u64 = 1024;
+
+/// What a data directory held at start.
+#[derive(Debug)]
+pub struct Recovered {
+    pub identity: Identity,
+    /// The protocol's part of the checkpoint that the state machine was loaded from.
+    pub checkpoint: Option<Agreed>,
+    /// The write-ahead log, oldest first.
+    pub records: Vec<Record>,
+}
+
+/// Something that happened.
+#[derive(Debug)]
+pub enum Input {
+    Message(Envelope, Message),
+    /// The write in flight is durable.
+    Synced,
+    /// The applier finished a [`Task::Apply`] or a [`Task::Install`], or has just started.
+    Applied(Progress),
+    /// The [`Task::Checkpoint`] in flight is durable, and took this much space.
+    Checkpointed {
+        bytes: u64,
+    },
+    /// The [`Task::Export`] in flight is complete, and [`Transfer::Read`] now reads it.
+    Exported {
+        bytes: u64,
+    },
+    /// What a [`Transfer::Read`] found.
+    Read {
+        request: PieceRequest,
+        bytes: Bytes,
+    },
+    /// A [`Transfer::Append`] of this size is done.
+    Appended {
+        bytes: usize,
+    },
+    /// The [`Task::Install`] in flight is durable, and [`Input::Applied`] follows. With `None`
+    /// the file failed its checksums, and nothing changed.
+    Installed(Option<Agreed>),
+}
+
+/// How far the state machine has come.
+#[derive(Clone, Debug, Default)]
+pub struct Progress {
+    pub end: Slot,
+    pub digest: Digest,
+    /// The digests at the multiples of [`MILESTONE`] passed since the last report.
+    pub milestones: Vec<Digest>,
+    /// The latest command by this node's name whose outcome is known.
+    pub answered: Option<CommandId>,
+}
+
+/// What a replica wants done. The driver empties it after every poll.
+#[derive(Debug, Default)]
+pub struct Output {
+    pub sends: Vec<Outgoing>,
+    pub write: Option<Write>,
+    pub tasks: Vec<Task>,
+    pub transfers: Vec<Transfer>,
+    pub events: Vec<Event>,
+}
+
+/// A message for another node.
+#[derive(Clone, Debug)]
+pub struct Outgoing {
+    pub to: NodeId,
+    pub message: Message,
+    /// It repeats one that went unanswered.
+    pub retry: bool,
+}
+
+/// Work for the applier.
+#[derive(Debug)]
+pub enum Task {
+    /// Apply `steps`, which are the whole effect of the slots up to `end`.
+    Apply { steps: Vec<Step>, end: Slot },
+    /// Make the state as it stands durable, together with the protocol's part of it.
+    Checkpoint(Agreed),
+    /// Write the state as it stands to the outgoing snapshot file.
+    Export(Agreed),
+    /// Verify the incoming snapshot file, and make it the state and the checkpoint.
+    /// No checkpoint is in flight meanwhile.
+    Install,
+}
+
+/// One effect of the log, with duplicates removed and pieces joined.
+#[derive(Clone, Debug)]
+pub enum Step {
+    /// The members' names from here on.
+    Members(Vec<Arc<str>>),
+    /// Commands for the state machine.
+    Commands(Source, Commands),
+    /// The verdict on a change of membership. It takes a command's number, but no index.
+    Changed(Source, Result<(), ChangeError>),
+}
+
+/// Where a step's commands came from.
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub slot: Slot,
+    pub author: Arc<str>,
+    /// The node that first proposed the slot's value.
+    pub proposer: Arc<str>,
+    /// The first command's id; the others follow it.
+    pub first: CommandId,
+    /// The author knows the outcomes of its commands below this number.
+    pub answered: u64,
+    /// How the commands travelled, if they are this node's. It is no part of replicated state.
+    pub route: Route,
+}
+
+/// How a command reached the log.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Route {
+    /// This node ran Prepare first.
+    Prepared,
+    /// This node led already, and skipped Prepare.
+    Direct,
+    /// This node forwarded it to the leader.
+    Forwarded,
+    /// This node found it in the log or in a snapshot, after a restart or an absence.
+    #[default]
+    Recovered,
+}
+
+/// Work on snapshot files.
+#[derive(Debug)]
+pub enum Transfer {
+    /// Read from the outgoing file, and answer [`Input::Read`].
+    Read { request: PieceRequest, offset: u64, bytes: usize },
+    /// Add to the incoming file, which starts afresh at offset 0, and answer [`Input::Appended`].
+    Append { offset: u64, bytes: Vec<u8> },
+    /// Delete the outgoing file.
+    Discard,
+}
+
+/// Whom a read of the outgoing snapshot is for.
+#[derive(Clone, Copy, Debug)]
+pub struct PieceRequest {
+    pub to: NodeId,
+    pub snapshot: SnapshotId,
+    pub first: u64,
+}
+
+/// A change of membership.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Change {
+    /// Makes a seat, which votes once its node has caught up.
+    #[serde(rename = "a")]
+    Add(Member),
+    #[serde(rename = "r")]
+    Remove(String),
+    /// Gives a seat a new address.
+    #[serde(rename = "m")]
+    Move(Member),
+}
+
+/// Why a change of membership or of leader was refused.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
+pub enum ChangeError {
+    /// A member has this name already.
+    #[error("{0} is a member already")]
+    Exists(String),
+    /// No member has this name.
+    #[error("{0} is not a member")]
+    Unknown(String),
+    /// The named member listens on one of the addresses.
+    #[error("{0} listens on that address already")]
+    AddressTaken(String),
+    /// The cluster has as many members as it can.
+    #[error("a cluster has at most 15 members")]
+    Full,
+    /// Without the named member, too few voters would be left running.
+    #[error("without {0}, no majority of the voters would be running")]
+    Needed(String),
+    /// The voters are changing already.
+    #[error("another change of membership is under way; try again in a moment")]
+    InProgress,
+    /// The leader policy leaves no choice of leader.
+    #[error("only the last-committer policy lets a node take the lead")]
+    Policy,
+}
+
+/// Why a command was not taken. Nothing was sent.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    Busy,
+    TooLarge,
+    Change(ChangeError),
+}
+
+/// News for the driver.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// Every read with this number or a lower one may now look at the state machine.
+    Readable(u64),
+    /// Every call of `queue` with this number or a lower one is fulfilled.
+    Queued(u64),
+    /// This node has won a ballot.
+    Leading,
+    /// Every other node that messages may be sent to from here on.
+    Addresses(Vec<Member>),
+    /// Something that an operator should hear about.
+    Warning(String),
+    /// This node has been removed and is no longer needed: stop it.
+    Removed,
+    /// The directory lacks something that it once held, for the given reason: stop the replica,
+    /// set the directory aside, and start a blank one.
+    Amnesia(String),
+}

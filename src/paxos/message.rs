@@ -1,0 +1,343 @@
+//! What nodes say to each other.
+//!
+//! These types are the wire format: MessagePack encodes a struct as an array and a variant by its
+//! tag, so neither the order of fields nor a tag may change within a format version.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::settings::Member;
+use super::types::{Ballot, Bytes, ClusterId, MemberId, NodeId, Origin, Role, Slot, Value, Vote};
+
+/// Who sent a message, and to whom. It travels sealed with the message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Envelope {
+    /// `None` from a node that has yet to found or find a cluster.
+    pub cluster: Option<ClusterId>,
+    pub from: NodeId,
+    pub member: MemberId,
+    pub to: NodeId,
+}
+
+/// One datagram's worth of protocol.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Message {
+    /// Asks for a promise, and for the votes in every slot from `first` onward.
+    #[serde(rename = "p")]
+    Prepare { ballot: Ballot, first: Slot },
+    #[serde(rename = "P")]
+    Promise(Promise),
+    #[serde(rename = "a")]
+    Accept(Accept),
+    /// The votes from `first` up to `end` are on disk. `synced` counts all the sender's writes
+    /// of promises and votes, so that its peers can tell if it ever loses some.
+    #[serde(rename = "A")]
+    Accepted { ballot: Ballot, first: Slot, end: Slot, synced: u64 },
+    /// The acceptor has promised a higher ballot.
+    #[serde(rename = "r")]
+    Reject { promised: Ballot },
+    /// Whatever was proposed under `ballot` below `chosen` is chosen.
+    #[serde(rename = "c")]
+    Commit { ballot: Ballot, chosen: Slot },
+    #[serde(rename = "f")]
+    Forward(Forward),
+    #[serde(rename = "q")]
+    Probe(Probe),
+    #[serde(rename = "Q")]
+    Report(Report),
+    /// Asks for runs of pieces, as (first, count), of the snapshot that ends at `snapshot`.
+    /// With `None` it asks for the first piece of any snapshot.
+    #[serde(rename = "s")]
+    Fetch { snapshot: Option<SnapshotId>, pieces: Vec<(u64, u32)> },
+    #[serde(rename = "S")]
+    Piece(Piece),
+    #[serde(rename = "h")]
+    Heartbeat(Box<Heartbeat>),
+    /// Bully: does any node of higher rank live?
+    #[serde(rename = "e")]
+    Election,
+    /// Bully: one does, and takes the election over.
+    #[serde(rename = "o")]
+    Ok,
+    /// Bully: the sender has won.
+    #[serde(rename = "C")]
+    Coordinator,
+}
+
+/// One page of a promise: all of the sender's votes from `first` up to `next`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Promise {
+    pub ballot: Ballot,
+    /// Slots below this are chosen, and their votes go unreported.
+    pub chosen: Slot,
+    pub first: Slot,
+    /// Where the next page starts; `None` on the last.
+    pub next: Option<Slot>,
+    pub votes: Vec<Vote>,
+    /// As in [`Message::Accepted`].
+    pub synced: u64,
+}
+
+/// Proposes values for consecutive slots, and carries the latest Commit along.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Accept {
+    pub ballot: Ballot,
+    pub first: Slot,
+    pub values: Vec<Value>,
+    pub chosen: Slot,
+}
+
+/// Hands entries to a node that may be able to propose them.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Forward {
+    /// Whole entries, back to back.
+    pub entries: Bytes,
+    /// How far the sender has learned the log.
+    pub chosen: Slot,
+    /// The sender waits for the slots below this to be settled.
+    pub settle: Slot,
+    /// It has been passed on once, and goes no further.
+    pub relayed: bool,
+}
+
+/// A question under ballot (0,0), which changes nothing at the acceptor.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Probe {
+    pub nonce: u64,
+    /// The slots asked about, as (first, count). A read asks about none.
+    pub ranges: Vec<(Slot, u32)>,
+    /// The most pages to answer with.
+    pub pages: u32,
+}
+
+/// One page of the answer to a probe.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Report {
+    pub nonce: u64,
+    /// The sender has dropped the values below this.
+    pub compacted: Slot,
+    pub chosen: Slot,
+    /// The sender has neither voted in nor learned any slot from here on.
+    pub end: Slot,
+    /// The slot of the first of `values`.
+    pub first: Slot,
+    /// Chosen values of consecutive slots.
+    pub values: Vec<Value>,
+    /// Votes that the sender does not know to be chosen.
+    pub votes: Vec<Vote>,
+    pub last: bool,
+}
+
+/// Names one snapshot file of one node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct SnapshotId {
+    /// It holds the effect of every slot below this.
+    pub end: Slot,
+    pub bytes: u64,
+    /// Tells two files of equal end and size apart.
+    pub nonce: u64,
+    /// The size of every piece but the last.
+    pub piece_bytes: u32,
+}
+
+/// A part of a snapshot.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Piece {
+    pub snapshot: SnapshotId,
+    pub number: u64,
+    pub bytes: Bytes,
+}
+
+/// The running digest after `index` commands.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct Digest {
+    pub index: u64,
+    pub hash: u64,
+}
+
+/// Returns a heartbeat's clock reading to its sender, who learns the round trip from it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Echo {
+    pub boot: Origin,
+    pub sent_micros: u64,
+    pub held_micros: u64,
+}
+
+/// How the sender is doing. It steers timing and routes, and never decides a value.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Heartbeat {
+    pub sender: Member,
+    pub boot: Origin,
+    pub sent_micros: u64,
+    pub echo: Option<Echo>,
+    /// Asks for a heartbeat back at once.
+    pub ping: bool,
+    /// The nodes that the sender has heard lately.
+    pub hears: Vec<NodeId>,
+    /// A hash of the sender's first seats. Only blank nodes that agree on it found a cluster.
+    pub founding: u64,
+    /// The receiver has a seat in the sender's cluster.
+    pub seated: bool,
+    /// The highest ballot that the sender has seen.
+    pub ballot: Ballot,
+    /// The leader, if it is the sender or the sender hears it say so.
+    pub leader: Option<NodeId>,
+    /// The sender could lead: it votes, is caught up, reaches a majority and has a working disk.
+    pub eligible: bool,
+    pub chosen: Slot,
+    /// How far the sender would know the log after a crash.
+    pub durable: Slot,
+    /// As in [`Report::end`].
+    pub end: Slot,
+    /// How long the sender's syncs take.
+    pub sync_micros: u64,
+    /// As in [`Message::Accepted`].
+    pub synced: u64,
+    /// The highest `synced` that the sender has seen from the receiver's member id.
+    pub seen: Option<(MemberId, u64)>,
+    /// The sender's latest digest, and the one at its latest milestone.
+    pub digests: [Digest; 2],
+}
+
+impl Message {
+    /// Every value of [`Message::kind`].
+    pub const KINDS: [&str; 15] = [
+        "prepare",
+        "promise",
+        "accept",
+        "accepted",
+        "reject",
+        "commit",
+        "forward",
+        "probe",
+        "report",
+        "fetch",
+        "piece",
+        "heartbeat",
+        "election",
+        "ok",
+        "coordinator",
+    ];
+
+    /// This message's place in [`Message::KINDS`], the role that sends it, and the one it is for.
+    fn class(&self) -> (usize, Role, Role) {
+        use Role::{Acceptor, Learner, Proposer};
+        match self {
+            Message::Prepare { .. } => (0, Proposer, Acceptor),
+            Message::Promise(_) => (1, Acceptor, Proposer),
+            Message::Accept(_) => (2, Proposer, Acceptor),
+            Message::Accepted { .. } => (3, Acceptor, Proposer),
+            Message::Reject { .. } => (4, Acceptor, Proposer),
+            Message::Commit { .. } => (5, Proposer, Learner),
+            Message::Forward(_) => (6, Proposer, Proposer),
+            Message::Probe(_) => (7, Learner, Acceptor),
+            Message::Report(_) => (8, Acceptor, Learner),
+            Message::Fetch { .. } => (9, Learner, Learner),
+            Message::Piece(_) => (10, Learner, Learner),
+            Message::Heartbeat(_) => (11, Learner, Learner),
+            Message::Election => (12, Proposer, Proposer),
+            Message::Ok => (13, Proposer, Proposer),
+            Message::Coordinator => (14, Proposer, Proposer),
+        }
+    }
+
+    /// The place of [`Message::kind`] in [`Message::KINDS`].
+    pub fn kind_index(&self) -> usize {
+        self.class().0
+    }
+
+    /// The name under which this message is counted.
+    pub fn kind(&self) -> &'static str {
+        Message::KINDS[self.kind_index()]
+    }
+
+    /// The role from whose socket this message leaves.
+    pub fn source(&self) -> Role {
+        self.class().1
+    }
+
+    /// The role to whose socket this message goes.
+    pub fn destination(&self) -> Role {
+        self.class().2
+    }
+}
+
+/// Shows a ballot by its round and the first digits of its member id.
+impl fmt::Display for Ballot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "({},{:x})", self.round, self.member.0 >> 48)
+    }
+}
+
+/// Shows the slots from the first up to the second.
+struct Span(Slot, Slot);
+
+impl fmt::Display for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.1.since(self.0) {
+            0 => write!(f, "no slots"),
+            1 => write!(f, "slot {}", self.0),
+            _ => write!(f, "slots {}-{}", self.0, self.1.0 - 1),
+        }
+    }
+}
+
+/// The one-line form of traces and scenario transcripts.
+impl fmt::Display for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Message::Prepare { ballot, first } => write!(f, "Prepare {ballot} from slot {first}"),
+            Message::Promise(Promise { ballot, votes, next, .. }) => {
+                let more = if next.is_some() { ", more follow" } else { "" };
+                write!(f, "Promise {ballot} votes={}{more}", votes.len())
+            }
+            Message::Accept(Accept { ballot, first, values, .. }) => {
+                let note = if values.iter().all(|value| value.is_empty()) { " no-op" } else { "" };
+                write!(f, "Accept {ballot} {}{note}", Span(*first, *first + values.len() as u64))
+            }
+            Message::Accepted { ballot, first, end, .. } => {
+                write!(f, "Accepted {ballot} {}", Span(*first, *end))
+            }
+            Message::Reject { promised } => write!(f, "Reject, promised {promised}"),
+            Message::Commit { ballot, chosen } => {
+                write!(f, "Commit {ballot} through slot {}", chosen.since(Slot(1)))
+            }
+            Message::Forward(forward) if forward.entries.is_empty() => {
+                write!(f, "Forward, settle through slot {}", forward.settle.since(Slot(1)))
+            }
+            Message::Forward(Forward { entries, relayed, .. }) => {
+                write!(
+                    f,
+                    "Forward {} bytes{}",
+                    entries.len(),
+                    if *relayed { ", relayed" } else { "" }
+                )
+            }
+            Message::Probe(probe) => match (probe.ranges.first(), probe.ranges.last()) {
+                (Some(&(first, _)), Some(&(last, count))) => {
+                    write!(f, "Probe {} {}", Ballot::ZERO, Span(first, last + count.into()))
+                }
+                _ => write!(f, "Probe {} for a read", Ballot::ZERO),
+            },
+            Message::Report(Report { first, values, votes, end, .. }) => {
+                let chosen = Span(*first, *first + values.len() as u64);
+                let highest = end.since(Slot(1));
+                write!(f, "Report {chosen} chosen, votes={} highest={highest}", votes.len())
+            }
+            Message::Fetch { snapshot: None, .. } => write!(f, "Fetch a snapshot"),
+            Message::Fetch { pieces, .. } => {
+                write!(f, "Fetch pieces={}", pieces.iter().map(|run| u64::from(run.1)).sum::<u64>())
+            }
+            Message::Piece(Piece { snapshot, number, .. }) => {
+                write!(f, "Piece {number} of the snapshot of {}", Span(Slot(0), snapshot.end))
+            }
+            Message::Heartbeat(_) => write!(f, "Heartbeat"),
+            Message::Election => write!(f, "Election"),
+            Message::Ok => write!(f, "OK"),
+            Message::Coordinator => write!(f, "Coordinator"),
+        }
+    }
+}

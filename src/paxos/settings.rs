@@ -1,0 +1,144 @@
+//! What a replica is told at start: its seats, its policy and its bounds.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::types::{NodeId, Role};
+
+/// The most members that a cluster can have.
+pub const MAX_MEMBERS: usize = 15;
+
+/// The largest command, once encoded: 1 MiB, and room for the encoding's own framing.
+pub const MAX_COMMAND_BYTES: usize = (1 << 20) + 1024;
+
+/// The default limit on UDP payload. It fits the smallest IPv6 packet, so IP never fragments.
+pub const DATAGRAM_BYTES: usize = 1232;
+
+/// The most that addressing and sealing add to a message.
+pub const ENVELOPE_BYTES: usize = 64;
+
+/// The most that a message adds to the one value it carries.
+pub const MESSAGE_BYTES: usize = 96;
+
+/// A node's name, and where its peers reach it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Member {
+    /// The node's name. Letter case does not matter.
+    pub name: String,
+    /// An IPv4 address, an IPv6 address or a DNS name.
+    pub host: String,
+    /// The UDP ports of its proposer, acceptor and learner.
+    pub ports: [u16; 3],
+}
+
+impl Member {
+    /// A member whose proposer, acceptor and learner listen on `ports`.
+    ///
+    /// ```
+    /// let alice = synod::Member::new("alice", "127.0.0.1", [7101, 7102, 7103]);
+    /// assert_eq!(alice.port(synod::Role::Acceptor), 7102);
+    /// ```
+    pub fn new(name: impl Into<String>, host: impl Into<String>, ports: [u16; 3]) -> Member {
+        Member { name: name.into(), host: host.into(), ports }
+    }
+
+    /// The port on which `role` listens.
+    pub fn port(&self, role: Role) -> u16 {
+        self.ports[role as usize]
+    }
+
+    pub(crate) fn node(&self) -> NodeId {
+        NodeId::of(&self.name)
+    }
+}
+
+/// What a node does when it has a command and does not lead. It affects speed, never safety.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Policy {
+    /// Take over from an idle or silent leader, and forward to a busy one.
+    #[default]
+    LastCommitter,
+    /// Forward to the leader that the Bully algorithm elected. The last member ranks highest.
+    Bully,
+    /// Run both phases for every command: the textbook baseline.
+    None,
+}
+
+impl fmt::Display for Policy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Policy::LastCommitter => "last-committer",
+            Policy::Bully => "bully",
+            Policy::None => "none",
+        })
+    }
+}
+
+impl FromStr for Policy {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Policy, String> {
+        [Policy::LastCommitter, Policy::Bully, Policy::None]
+            .into_iter()
+            .find(|policy| policy.to_string().eq_ignore_ascii_case(text))
+            .ok_or_else(|| {
+                format!("{text:?} is no leader policy; use last-committer, bully or none")
+            })
+    }
+}
+
+/// The bounds on everything that a replica holds. The simulator shrinks them to reach rare paths.
+#[derive(Clone, Debug)]
+pub struct Limits {
+    /// How many slots may be in flight. Slot 0 fixes the founder's choice for the cluster.
+    pub window: u64,
+    /// The largest slot value, 160 or more. Slot 0 fixes the founder's choice for the cluster.
+    pub value_bytes: usize,
+    /// How many slots may be voted on or chosen ahead of the state machine; two windows at least.
+    pub backlog_slots: u64,
+    /// How much may wait for the disk before the replica stops taking more in.
+    pub unsynced_bytes: usize,
+    /// How many of this node's commands may be unanswered.
+    pub queue_commands: usize,
+    /// How large those commands may be together.
+    pub queue_bytes: usize,
+    /// How much applied log is kept for peers. One that is heard to lag gets 8 times as much,
+    /// and one that is fetching a snapshot 32 times.
+    pub retain_bytes: usize,
+    /// A quiet node checkpoints after this many commands.
+    pub checkpoint_every: u64,
+    /// A busy node checkpoints after this much log, or its last checkpoint's size if larger.
+    pub checkpoint_bytes: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Limits {
+        Limits {
+            window: 512,
+            value_bytes: DATAGRAM_BYTES - ENVELOPE_BYTES - MESSAGE_BYTES,
+            backlog_slots: 8192,
+            unsynced_bytes: 16 << 20,
+            queue_commands: 65_536,
+            queue_bytes: 32 << 20,
+            retain_bytes: 8 << 20,
+            checkpoint_every: 5,
+            checkpoint_bytes: 16 << 20,
+        }
+    }
+}
+
+/// Everything that configures a replica.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// This node, as it stands in `hosts`.
+    pub own: Member,
+    /// The first seats, if the cluster has yet to form; afterwards only a source of addresses.
+    pub hosts: Vec<Member>,
+    pub policy: Policy,
+    pub limits: Limits,
+}
