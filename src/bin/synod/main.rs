@@ -2,6 +2,7 @@
 
 mod app;
 mod command;
+mod hosts;
 mod http;
 mod lab;
 mod terminal;

@@ -1,0 +1,101 @@
+//! The one form in which a request fails.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::reply::Appointment;
+
+/// Why a request failed. A write that fails was not applied, unless the code is `unavailable`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    pub code: Code,
+    pub message: String,
+    /// With `conflict`, the appointments in the way; with `ambiguous`, those that the name fits.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub appointments: Vec<Appointment>,
+    /// With `conflict`, the participants who are booked already.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub people: Vec<String>,
+}
+
+impl Error {
+    pub fn new(code: Code, message: impl Into<String>) -> Error {
+        Error { code, message: message.into(), appointments: Vec::new(), people: Vec::new() }
+    }
+
+    /// The request makes no sense in any state.
+    pub fn invalid(message: impl Into<String>) -> Error {
+        Error::new(Code::Invalid, message)
+    }
+}
+
+/// An error as it stands in JSON.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct ErrorReply {
+    pub error: Error,
+}
+
+/// The kinds of failure, for programs to tell apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Code {
+    /// The request is malformed.
+    Invalid,
+    /// The token is missing or wrong.
+    Unauthorized,
+    /// There is no such route, appointment or member.
+    NotFound,
+    /// No member has the name that was given for a user.
+    UnknownUser,
+    /// The route does not take this method.
+    MethodNotAllowed,
+    /// The request did not arrive in time.
+    RequestTimeout,
+    /// A rule of the feed, the calendar or the membership refused it.
+    Refused,
+    /// A participant has another appointment at that time.
+    Conflict,
+    /// The name fits several appointments.
+    Ambiguous,
+    /// The idempotency key was first used for another request.
+    KeyReused,
+    /// The request is larger than the limit.
+    TooLarge,
+    /// A queue is full. Try again later.
+    Busy,
+    /// No majority answered in time.
+    NoMajority,
+    /// The node has stopped or cannot be reached, so a write's outcome is not known.
+    Unavailable,
+    /// The node could not read its own store.
+    Internal,
+}
+
+impl Code {
+    /// The HTTP status that goes with this.
+    pub fn status(self) -> u16 {
+        match self {
+            Code::Invalid => 400,
+            Code::Unauthorized => 401,
+            Code::NotFound | Code::UnknownUser => 404,
+            Code::MethodNotAllowed => 405,
+            Code::RequestTimeout => 408,
+            Code::Refused | Code::Conflict | Code::Ambiguous | Code::KeyReused => 409,
+            Code::TooLarge => 413,
+            Code::Busy => 429,
+            Code::Internal => 500,
+            Code::NoMajority | Code::Unavailable => 503,
+        }
+    }
+
+    /// The exit code of a command that fails with this.
+    pub fn exit_code(self) -> u8 {
+        match self {
+            Code::Invalid | Code::TooLarge => 2,
+            Code::Busy | Code::NoMajority => 3,
+            Code::Unauthorized | Code::Unavailable => 4,
+            _ => 1,
+        }
+    }
+}
