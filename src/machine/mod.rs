@@ -1,1 +1,43 @@
-//! The machine layer.
+//! The state machine, and everything that keeps it in step with the log.
+//!
+//! A user implements [`StateMachine`]. The [`Applier`] feeds it the commands that the replica has
+//! put in order, and beside it keeps the `ledger`: the replicated state that is neither the
+//! protocol's nor the user's, which is a digest, the idempotency keys, and the results that their
+//! origins have yet to hear.
+//!
+//! The protocol's state, the ledger and the machine are always saved together, so after a crash
+//! they match. A [`Keeper`] knows how: a machine that is plain data goes into a [`Snapshot`] file
+//! with the other two, and a [`Persistent`] one stores them among its own files. Snapshots for
+//! peers and backups are that same file for both kinds.
+//!
+//! [`start`] brings a data directory to life, and is the only way in for a node and for the
+//! simulator. Nothing here has a thread: slow work is handed back as a [`Job`].
+
+mod applier;
+mod keeper;
+mod ledger;
+mod offline;
+mod report;
+mod ring;
+mod snapshot;
+mod start;
+mod traits;
+
+pub use applier::Applier;
+pub use keeper::{Keeper, Reader};
+pub use ledger::Retention;
+pub use offline::{Inspection, check, restore};
+pub use report::{Job, Outcome, Report, Run, Verdict};
+pub use snapshot::Snapshot;
+pub use start::{Started, start};
+pub use traits::{Context, Deferred, Export, Persistent, StateMachine};
+
+/// Adds a command or an output to `bytes`, in the form that it has in the log.
+pub fn encode<T: serde::Serialize>(value: &T, bytes: &mut Vec<u8>) -> Result<(), String> {
+    rmp_serde::encode::write(bytes, value).map_err(|error| error.to_string())
+}
+
+/// The inverse of [`encode`].
+pub fn decode<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
+    rmp_serde::from_slice(bytes).map_err(|error| error.to_string())
+}

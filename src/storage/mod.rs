@@ -1,1 +1,43 @@
-//! The storage layer.
+//! A node's data directory: everything that must outlive a crash.
+//!
+//! ```text
+//! lock           held by the one process that uses the directory
+//! identity       its node, member id and cluster
+//! log/           the write-ahead log: numbered segments, and the mark of what was synced
+//! checkpoint     a state machine that lives in memory, as of some slot
+//! state/         a state machine that keeps its own files
+//! snapshot.in    a snapshot on its way from a peer
+//! snapshot.out   a snapshot on its way to one
+//! damaged-1/     what was set aside
+//! ```
+//!
+//! There are two kinds of file. The log is written in place by the [`Journal`], one checksummed
+//! frame per sync, and `recovery` tells a torn frame from a rotted one. Every other file is a
+//! `document`: a checksummed stream, written under another name and renamed once it is durable.
+//!
+//! All of it runs on a [`FileSystem`], with no thread, clock or randomness, so the simulator runs
+//! the same code. What a checkpoint holds is left to the `machine` module, and any file not named
+//! above is the program's and is never touched.
+
+mod archive;
+mod directory;
+pub mod document;
+mod error;
+mod file_system;
+mod folder;
+mod frame;
+mod identity;
+mod journal;
+mod mark;
+mod recovery;
+
+pub use archive::Archive;
+pub use directory::{CHECKPOINT, Directory, INCOMING, OUTGOING, STATE};
+pub use error::{Doing, Result, StorageError, expect_version};
+pub use file_system::{File, FileSystem, Lock, RealFileSystem};
+pub use folder::Folder;
+pub use journal::{Geometry, Journal};
+pub use recovery::Log;
+
+/// The version of every format in the directory. It is part of each document and each frame.
+pub const VERSION: u32 = 1;

@@ -1,0 +1,330 @@
+//! The applier: the worker that runs the state machine.
+//!
+//! A task takes the machine's lock once, however many commands it holds, and a command costs no
+//! allocation beyond what its own type needs.
+
+use std::path::PathBuf;
+
+use super::keeper::{Keeper, Kind, Loaded, Reader, guard};
+use super::ledger::{self, FirstUse, Ledger, Retention, Ruling};
+use super::report::{Job, Outcome, Report, Run, Verdict};
+use super::snapshot::{self, Engine, Snapshot};
+use super::traits::{Context, StateMachine};
+use super::{decode, encode};
+use crate::paxos::entry::Commands;
+use crate::paxos::{
+    Agreed, ChangeError, CommandId, Digest, Input, MILESTONE, Progress, Route, Slot, Source, Step,
+    Task,
+};
+use crate::storage::{
+    CHECKPOINT, Directory, Doing, INCOMING, OUTGOING, Result, STATE, StorageError,
+};
+
+/// Performs [`Task`]s. After an error it must be dropped. Dropping it drops the machine.
+pub struct Applier<M: StateMachine> {
+    reader: Reader<M>,
+    kind: Kind<M>,
+    directory: Directory,
+    /// Where to say that a persistent machine failed.
+    state: PathBuf,
+    name: String,
+    retention: Retention,
+    ledger: Ledger,
+    progress: Progress,
+    /// The encoded output of the latest command.
+    output: Vec<u8>,
+}
+
+impl<M: StateMachine> Applier<M> {
+    /// Loads the last checkpoint, and returns the protocol's part of it too.
+    pub(super) fn load(
+        directory: &Directory,
+        keeper: &mut Keeper<M>,
+        name: &str,
+    ) -> Result<(Applier<M>, Option<Agreed>)> {
+        let (machine, engine) = keeper.load(directory.folder())?;
+        let (agreed, ledger) = engine.map(|engine| (engine.agreed, engine.ledger)).unzip();
+        let mut applier = Applier {
+            reader: keeper.reader(),
+            kind: keeper.kind.clone(),
+            directory: directory.clone(),
+            state: directory.folder().join(STATE),
+            name: name.into(),
+            retention: keeper.retention,
+            ledger: ledger.unwrap_or_default(),
+            progress: Progress::default(),
+            output: Vec::new(),
+        };
+        applier.progress.end = agreed.as_ref().map(Agreed::end).unwrap_or_default();
+        applier.progress.answered = applier.latest_own();
+        *applier.reader.0.write() = Some(Loaded { machine, index: applier.ledger.digest.index });
+        Ok((applier, agreed))
+    }
+
+    /// Does `task`, and adds what comes of it to `report`.
+    pub fn perform(&mut self, task: Task, report: &mut Report<M::Output>) -> Result<()> {
+        match task {
+            Task::Apply { steps, end } => self.apply(&steps, end, report)?,
+            Task::Checkpoint(agreed) => report.checkpoint = Some(self.checkpoint(&agreed)?),
+            Task::Export(agreed) => {
+                let (snapshot, directory) = (self.snapshot(&agreed)?, self.directory.clone());
+                report.export = Some(Job::new(move || {
+                    Ok(Input::Exported { bytes: snapshot.write(directory.folder(), OUTGOING)? })
+                }));
+            }
+            Task::Install => self.install(report)?,
+        }
+        Ok(())
+    }
+
+    /// Captures the state as it stands. `agreed` must match the tasks performed so far.
+    pub fn snapshot(&self, agreed: &Agreed) -> Result<Snapshot> {
+        let export = |machine: &M, _| (self.kind.export)(machine).doing("export", &self.state);
+        let machine = guard(|| self.reader.read(export).unwrap_or_else(|| Err(failed())))?;
+        Ok(Snapshot { engine: Engine::encode(agreed, &self.ledger), machine })
+    }
+
+    /// How far the machine has come, with the milestones passed since the last call.
+    pub(super) fn progress(&mut self) -> Progress {
+        let milestones = std::mem::take(&mut self.progress.milestones);
+        Progress { digest: self.ledger.digest, milestones, ..self.progress }
+    }
+
+    /// Runs `work` with nobody reading. If it fails, the machine is in no state to be read again.
+    fn exclusively<T>(&mut self, work: impl FnOnce(&mut Self, &mut M) -> Result<T>) -> Result<T> {
+        let reader = self.reader.clone();
+        let mut held = reader.0.write();
+        let loaded = held.as_mut().ok_or_else(failed)?;
+        let result = guard(|| work(self, &mut loaded.machine));
+        loaded.index = self.ledger.digest.index;
+        if result.is_err() {
+            *held = None;
+        }
+        result
+    }
+
+    fn apply(&mut self, steps: &[Step], end: Slot, report: &mut Report<M::Output>) -> Result<()> {
+        let (outcomes, runs) = (report.outcomes.len(), report.runs.len());
+        let has_commands = steps.iter().any(|step| matches!(step, Step::Commands(..)));
+        let persistent = self.kind.persistent.filter(|_| has_commands);
+        let applied = self.exclusively(|applier, machine| {
+            persistent.map_or(Ok(()), |own| own(machine).begin()).doing("write", &applier.state)?;
+            steps.iter().try_for_each(|step| applier.step(machine, step, report))?;
+            persistent.map_or(Ok(()), |own| own(machine).end()).doing("write", &applier.state)
+        });
+        if applied.is_err() {
+            report.outcomes.truncate(outcomes);
+            report.runs.truncate(runs);
+            return applied;
+        }
+        self.progress.end = end;
+        report.inputs.push(Input::Applied(self.progress()));
+        Ok(())
+    }
+
+    fn step(&mut self, machine: &mut M, step: &Step, report: &mut Report<M::Output>) -> Result<()> {
+        match step {
+            Step::Members(names) => {
+                self.ledger.members = names.iter().map(|name| name.to_string()).collect();
+                self.ledger.results.keep_only(&self.ledger.members);
+            }
+            Step::Commands(source, commands) => self.commands(machine, source, commands, report)?,
+            Step::Changed(source, verdict) => self.changed(source, verdict, report),
+        }
+        Ok(())
+    }
+
+    fn commands(
+        &mut self,
+        machine: &mut M,
+        source: &Source,
+        commands: &Commands,
+        report: &mut Report<M::Output>,
+    ) -> Result<()> {
+        let is_own = same_name(&source.author, &self.name);
+        let Ledger { digest, members, keys, results } = &mut self.ledger;
+        let (unheard, retention) = (results.open(source), &self.retention);
+        let (author, proposer) = (&*source.author, &*source.proposer);
+        let mut context = Context { index: 0, slot: source.slot.0, author, proposer, members };
+        let mut in_run = false;
+        for (position, (key, command)) in commands.iter().enumerate() {
+            let (slot, ruling, bytes, output) = match key.and_then(|key| keys.get(key)) {
+                Some((first, bytes)) if Some(first.key) == key => {
+                    (first.slot, Ruling::Repeated(first.index), bytes, None)
+                }
+                Some(_) => (source.slot, Ruling::KeyConflict, &[][..], None),
+                None => {
+                    context.index = digest.index + 1;
+                    let output = run(machine, command, &context, &mut self.output)?;
+                    advance(digest, command, &self.output, &mut self.progress.milestones);
+                    if let Some(key) = key {
+                        let first = FirstUse { key, index: digest.index, slot: source.slot };
+                        keys.insert(first, &self.output, retention);
+                    }
+                    (source.slot, Ruling::Applied(digest.index), &self.output[..], Some(output))
+                }
+            };
+            match report.runs.last_mut() {
+                _ if output.is_none() => {}
+                Some(run) if in_run => run.count += 1,
+                _ => report.runs.push(Run::new(digest.index, source, commands, position)),
+            }
+            in_run = output.is_some();
+            if is_own {
+                let id = CommandId { number: unheard.results.end(), ..source.first };
+                let verdict = verdict(&ruling, bytes, output)?;
+                report.outcomes.push(Outcome { id, slot, route: source.route, verdict });
+                self.progress.answered = Some(id);
+            }
+            unheard.push(slot, ruling, bytes, retention);
+        }
+        Ok(())
+    }
+
+    fn changed(
+        &mut self,
+        source: &Source,
+        result: &Result<(), ChangeError>,
+        report: &mut Report<M::Output>,
+    ) {
+        let &Source { first: id, slot, route, .. } = source;
+        let ruling = Ruling::Changed(Box::new(result.clone()));
+        self.ledger.results.open(source).push(slot, ruling, &[], &self.retention);
+        if same_name(&source.author, &self.name) {
+            let verdict = Verdict::Changed(result.clone());
+            report.outcomes.push(Outcome { id, slot, route, verdict });
+            self.progress.answered = Some(id);
+        }
+    }
+
+    fn checkpoint(&mut self, agreed: &Agreed) -> Result<Job> {
+        let directory = self.directory.clone();
+        let Some(persistent) = self.kind.persistent else {
+            let snapshot = self.snapshot(agreed)?;
+            return Ok(Job::new(move || {
+                Ok(Input::Checkpointed { bytes: snapshot.write(directory.folder(), CHECKPOINT)? })
+            }));
+        };
+        let engine = Engine::encode(agreed, &self.ledger);
+        let bytes = engine.len() as u64;
+        let deferred = self.exclusively(|applier, machine| {
+            persistent(machine).checkpoint(engine).doing("checkpoint", &applier.state)
+        })?;
+        Ok(Job::new(move || {
+            let finished = deferred.map_or(Ok(()), |finish| finish());
+            finished.doing("checkpoint", &directory.folder().join(STATE))?;
+            Ok(Input::Checkpointed { bytes })
+        }))
+    }
+
+    fn install(&mut self, report: &mut Report<M::Output>) -> Result<()> {
+        let folder = self.directory.folder().clone();
+        match snapshot::verify(&folder, INCOMING) {
+            Err(error) if error.is_damage() => {
+                report.inputs.push(Input::Installed(None));
+                return Ok(());
+            }
+            verified => verified?,
+        };
+        // From the rename on, a restart finishes the install.
+        folder.edit(INCOMING)?.sync()?;
+        folder.rename(INCOMING, CHECKPOINT)?;
+        folder.sync()?;
+        let agreed = self.exclusively(|applier, machine| {
+            let engine = applier.kind.adopt(machine, &folder)?;
+            applier.ledger = engine.ledger;
+            Ok(engine.agreed)
+        })?;
+        self.report_missed(report)?;
+        self.progress.end = agreed.end();
+        report.inputs.extend([Input::Installed(Some(agreed)), Input::Applied(self.progress())]);
+        Ok(())
+    }
+
+    /// Reports the outcomes of this node's commands that a snapshot has skipped over.
+    fn report_missed(&mut self, report: &mut Report<M::Output>) -> Result<()> {
+        let boots = self.ledger.results.of(|author| same_name(author, &self.name));
+        let heard = self.progress.answered;
+        let current =
+            boots.iter().position(|boot| heard.is_some_and(|id| id.origin == boot.origin));
+        for boot in &boots[current.unwrap_or(0)..] {
+            for (number, &(slot, ref ruling), bytes) in boot.results.iter() {
+                let id = CommandId { origin: boot.origin, number };
+                if heard.is_none_or(|heard| heard.origin != id.origin || heard.number < number) {
+                    let verdict = verdict(ruling, bytes, None)?;
+                    report.outcomes.push(Outcome { id, slot, route: Route::Recovered, verdict });
+                }
+            }
+        }
+        self.progress.answered = self.latest_own().or(heard);
+        Ok(())
+    }
+
+    fn latest_own(&self) -> Option<CommandId> {
+        let boot = self.ledger.results.of(|author| same_name(author, &self.name)).last()?;
+        Some(CommandId { origin: boot.origin, number: boot.results.end().checked_sub(1)? })
+    }
+}
+
+impl<M: StateMachine> Drop for Applier<M> {
+    fn drop(&mut self) {
+        // The machine's files are closed before the directory is unlocked.
+        *self.reader.0.write() = None;
+    }
+}
+
+/// Applies one command, and leaves its output encoded in `bytes`.
+fn run<M: StateMachine>(
+    machine: &mut M,
+    command: &[u8],
+    context: &Context,
+    bytes: &mut Vec<u8>,
+) -> Result<M::Output> {
+    let Context { index, slot, author, .. } = context;
+    let command = decode(command).map_err(|reason| StorageError::Version {
+        what: format!("command {index}, from {author} in slot {slot},"),
+        reason,
+    })?;
+    let output = machine.apply(command, context);
+    bytes.clear();
+    encode(&output, bytes).map_err(|reason| {
+        StorageError::Machine(format!(
+            "gave command {index} an output that does not encode: {reason}"
+        ))
+    })?;
+    Ok(output)
+}
+
+fn advance(digest: &mut Digest, command: &[u8], output: &[u8], milestones: &mut Vec<Digest>) {
+    *digest = ledger::extend(*digest, command, output);
+    if digest.index.is_multiple_of(MILESTONE) {
+        milestones.push(*digest);
+    }
+}
+
+/// The verdict for a caller. `bytes` is decoded unless the `output` itself is at hand.
+fn verdict<O>(ruling: &Ruling, bytes: &[u8], output: Option<O>) -> Result<Verdict<O>>
+where
+    O: serde::de::DeserializeOwned,
+{
+    Ok(match *ruling {
+        Ruling::Applied(index) | Ruling::Repeated(index) => {
+            let output = output.map_or_else(|| decode(bytes), Ok).map_err(|reason| {
+                StorageError::Version { what: format!("the output of command {index}"), reason }
+            })?;
+            Verdict::Applied { index, output, repeated: matches!(ruling, Ruling::Repeated(_)) }
+        }
+        Ruling::KeyConflict => Verdict::KeyConflict,
+        Ruling::Changed(ref result) => Verdict::Changed((**result).clone()),
+        Ruling::Forgotten => Verdict::Forgotten,
+    })
+}
+
+fn same_name(one: &str, other: &str) -> bool {
+    let lower = |name| str::chars(name).flat_map(char::to_lowercase);
+    one == other || lower(one).eq(lower(other))
+}
+
+fn failed() -> StorageError {
+    StorageError::Machine("has failed before".into())
+}

@@ -1,0 +1,173 @@
+//! The two ways of keeping a state machine: in memory, or in files of its own.
+//!
+//! Both load from the `checkpoint` file if there is one. For a machine in memory it is the latest
+//! checkpoint. For a persistent one it is a snapshot that was fetched or restored and has yet to
+//! be imported, and it is deleted once the machine's own files hold it.
+
+use std::io::{self, Read};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::RwLock;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::ledger::Retention;
+use super::snapshot::{self, Engine};
+use super::traits::{Export, Persistent, StateMachine};
+use crate::storage::{CHECKPOINT, Doing, Folder, Result, STATE, StorageError};
+
+/// Makes, saves and loads a state machine, through any number of starts.
+pub struct Keeper<M: StateMachine> {
+    pub retention: Retention,
+    pub(super) kind: Kind<M>,
+    pub(super) reader: Reader<M>,
+    open: Open<M>,
+}
+
+type Open<M> = Box<dyn FnMut(&Path) -> io::Result<M> + Send>;
+
+type DynPersistent<M> =
+    dyn Persistent<Command = <M as StateMachine>::Command, Output = <M as StateMachine>::Output>;
+
+/// What a machine can do beyond applying commands. Function pointers stand in for the trait
+/// bounds, so that nothing further on has two versions.
+pub(super) struct Kind<M: StateMachine> {
+    pub export: fn(&M) -> io::Result<Export>,
+    import: fn(&mut M, &mut dyn Read) -> io::Result<()>,
+    pub persistent: Option<fn(&mut M) -> &mut DynPersistent<M>>,
+}
+
+impl<M: StateMachine> Clone for Kind<M> {
+    fn clone(&self) -> Kind<M> {
+        Kind { ..*self }
+    }
+}
+
+impl<M: StateMachine> Keeper<M> {
+    /// Keeps a machine that is plain data. `initial` makes its state before the first command.
+    pub fn in_memory(mut initial: impl FnMut() -> M + Send + 'static) -> Keeper<M>
+    where
+        M: Serialize + DeserializeOwned,
+    {
+        let kind = Kind { export: serialize, import: deserialize, persistent: None };
+        Keeper::new(kind, Box::new(move |_| Ok(initial())))
+    }
+
+    /// Keeps a machine that has its own files. `open` is given a directory that is the machine's
+    /// alone, and is empty the first time.
+    pub fn persistent(open: impl FnMut(&Path) -> io::Result<M> + Send + 'static) -> Keeper<M>
+    where
+        M: Persistent,
+    {
+        let kind = Kind { export: M::export, import: M::import, persistent: Some(|own| own) };
+        Keeper::new(kind, Box::new(open))
+    }
+
+    fn new(kind: Kind<M>, open: Open<M>) -> Keeper<M> {
+        Keeper { retention: Retention::default(), kind, reader: Reader(Arc::default()), open }
+    }
+
+    pub fn reader(&self) -> Reader<M> {
+        self.reader.clone()
+    }
+
+    /// The machine as of its last checkpoint, and the engine's state to match.
+    pub(super) fn load(&mut self, folder: &Folder) -> Result<(M, Option<Engine>)> {
+        guard(|| {
+            let (state, has_checkpoint) = (folder.child(STATE), folder.holds(CHECKPOINT)?);
+            if self.kind.persistent.is_some() {
+                if has_checkpoint {
+                    // Whatever is there may be half imported.
+                    snapshot::verify(folder, CHECKPOINT)?;
+                    folder.remove(STATE)?;
+                }
+                state.make()?;
+            } else if folder.holds(STATE)? {
+                let reason = "was written by a state machine that keeps its own files";
+                return Err(StorageError::unsuitable(folder.path(), reason));
+            }
+            let mut machine = (self.open)(state.path()).doing("open", state.path())?;
+            let engine = match self.kind.persistent {
+                _ if has_checkpoint => Some(self.kind.adopt(&mut machine, folder)?),
+                Some(persistent) => {
+                    state.sync()?;
+                    let engine = persistent(&mut machine).engine().doing("read", state.path())?;
+                    engine.map(|engine| Engine::decode(&engine, state.path())).transpose()?
+                }
+                None => None,
+            };
+            Ok((machine, engine))
+        })
+    }
+}
+
+impl<M: StateMachine> Kind<M> {
+    /// Replaces the machine's state by that of the `checkpoint` file.
+    pub fn adopt(&self, machine: &mut M, folder: &Folder) -> Result<Engine> {
+        let (engine, mut reader) = snapshot::open(folder, CHECKPOINT)?;
+        let imported = (self.import)(machine, &mut reader);
+        // Damage comes first, since the machine cannot tell it from a format that it does not know.
+        reader.finish()?;
+        imported.map_err(|error| match error.kind() {
+            io::ErrorKind::InvalidData => StorageError::version(reader.path(), error),
+            _ => StorageError::Io { action: "import", path: reader.path().into(), cause: error },
+        })?;
+        if let Some(persistent) = self.persistent {
+            let state = folder.child(STATE);
+            let bytes = Engine::encode(&engine.agreed, &engine.ledger);
+            let deferred = persistent(machine).checkpoint(bytes);
+            let done = deferred.and_then(|deferred| deferred.map_or(Ok(()), |finish| finish()));
+            done.doing("checkpoint", state.path())?;
+            state.sync()?;
+            folder.remove(CHECKPOINT)?;
+            folder.sync()?;
+        }
+        Ok(engine)
+    }
+}
+
+/// Fields go by name, so that a later release of the machine can add some.
+fn serialize<M: Serialize>(machine: &M) -> io::Result<Export> {
+    let bytes = rmp_serde::to_vec_named(machine).map_err(io::Error::other)?;
+    Ok(Box::new(move |to| to.write_all(&bytes)))
+}
+
+fn deserialize<M: DeserializeOwned>(machine: &mut M, from: &mut dyn Read) -> io::Result<()> {
+    let decoded = rmp_serde::from_read(from);
+    *machine = decoded.map_err(|error| io::Error::new(io::ErrorKind::InvalidData, error))?;
+    Ok(())
+}
+
+/// Turns a panic in the user's code into an error.
+pub(super) fn guard<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Err(StorageError::Machine(format!("panicked: {text}")))
+    })
+}
+
+/// Lets any thread look at the machine between two batches of commands.
+pub struct Reader<M>(pub(super) Arc<RwLock<Option<Loaded<M>>>>);
+
+pub(super) struct Loaded<M> {
+    pub machine: M,
+    /// The index of the last command applied.
+    pub index: u64,
+}
+
+impl<M> Clone for Reader<M> {
+    fn clone(&self) -> Reader<M> {
+        Reader(self.0.clone())
+    }
+}
+
+impl<M> Reader<M> {
+    /// Shows `look` the machine and the index of its last command. Commands wait meanwhile.
+    /// `None` if no applier is running, or it has failed.
+    pub fn read<R>(&self, look: impl FnOnce(&M, u64) -> R) -> Option<R> {
+        self.0.read().as_ref().map(|loaded| look(&loaded.machine, loaded.index))
+    }
+}

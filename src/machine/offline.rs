@@ -1,0 +1,161 @@
+//! What is done to a data directory while no node runs on it: checking it, and restoring it.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::applier::Applier;
+use super::keeper::{Keeper, guard};
+use super::snapshot::{self, Engine, Snapshot};
+use super::traits::StateMachine;
+use crate::paxos::{
+    self, Identity, Limits, Member, MemberId, Policy, Record, Recovered, Replica, Settings, Time,
+};
+use crate::storage::{
+    CHECKPOINT, Directory, Doing, FileSystem, Folder, Result, STATE, StorageError,
+};
+
+/// What an offline check found in a data directory or a backup.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// The node that the directory belongs to. A backup belongs to none.
+    pub name: Option<String>,
+    /// The id of the directory's cluster, if it has one.
+    pub cluster: Option<u64>,
+    /// How many commands the checkpoint holds.
+    pub applied: u64,
+    /// The digest of those commands and their outputs.
+    pub digest: u64,
+    /// How many records the write-ahead log holds.
+    pub records: usize,
+    /// What is amiss but loses nothing, such as a torn write, as sentences for an operator.
+    pub notes: Vec<String>,
+    /// Everything that is damaged or unreadable. It is empty if all is well.
+    pub problems: Vec<StorageError>,
+}
+
+/// Verifies the data directory or the backup at `path`. The log is left as it is, and a persistent
+/// machine is opened and read through.
+pub fn check<M: StateMachine>(
+    files: Arc<dyn FileSystem>,
+    path: &Path,
+    keeper: &mut Keeper<M>,
+) -> Result<Inspection> {
+    let mut found = Inspection::default();
+    if is_file(&*files, path) {
+        let (folder, name) = Folder::containing(files, path)?;
+        found.note_checkpoint(snapshot::verify(&folder, name).map(Some));
+        return Ok(found);
+    }
+    let directory = Directory::open_existing(files, path)?;
+    if let Ok(Identity { name, cluster, .. }) = directory.identity() {
+        (found.name, found.cluster) = (Some(name), cluster.map(|cluster| cluster.0));
+    }
+    let log = directory.inspect(&mut found.notes).map_err(|error| found.problems.push(error));
+    let engine = found.note_checkpoint(verify_checkpoint(directory.folder(), keeper));
+    if let Ok((identity, log)) = log {
+        found.records = log.records.len();
+        found.notes.extend(log.tear);
+        if found.problems.is_empty() {
+            let checkpoint = engine.map(|engine| engine.agreed);
+            let joined = verify_joint(Recovered { identity, checkpoint, records: log.records });
+            found.problems.extend(joined.err().map(|why| StorageError::damaged(path, None, why)));
+        }
+    }
+    Ok(found)
+}
+
+impl Inspection {
+    fn note_checkpoint(&mut self, engine: Result<Option<Engine>>) -> Option<Engine> {
+        let engine = engine.map_err(|error| self.problems.push(error)).ok()??;
+        (self.applied, self.digest) = (engine.ledger.digest.index, engine.ledger.digest.hash);
+        Some(engine)
+    }
+}
+
+fn is_file(files: &dyn FileSystem, path: &Path) -> bool {
+    files.list(path).is_err() && files.open(path).is_ok()
+}
+
+fn verify_checkpoint<M: StateMachine>(
+    folder: &Folder,
+    keeper: &mut Keeper<M>,
+) -> Result<Option<Engine>> {
+    if folder.holds(CHECKPOINT)? {
+        return snapshot::verify(folder, CHECKPOINT).map(Some);
+    }
+    if !folder.holds(STATE)? {
+        return Ok(None);
+    }
+    let (machine, engine) = keeper.load(folder)?;
+    let read_through = || (keeper.kind.export)(&machine)?(&mut io::sink());
+    guard(|| read_through().doing("read", &folder.join(STATE)))?;
+    Ok(engine)
+}
+
+/// Whether the log continues the checkpoint, which only a replica can tell.
+fn verify_joint(recovered: Recovered) -> Result<(), String> {
+    let own = Member::new(&recovered.identity.name, "localhost", [0; 3]);
+    let (policy, limits) = (Policy::default(), Limits::default());
+    let settings = Settings { hosts: vec![own.clone()], own, policy, limits };
+    Replica::new(Time::ZERO, settings, recovered, 0).map(drop)
+}
+
+/// Makes `directory` the first node of a new cluster, with the state at `source`. That is a
+/// backup or a stopped node's directory, if `directory` is unused; or it is `directory` itself.
+pub fn restore<M: StateMachine>(
+    directory: &Directory,
+    source: &Path,
+    keeper: &mut Keeper<M>,
+    settings: &Settings,
+    seed: u64,
+) -> Result<()> {
+    let (folder, files) = (directory.folder(), directory.folder().files());
+    let refound = |recovered| {
+        let refounded: Result<(Identity, Vec<Record>), _> =
+            paxos::refound(settings, recovered, seed);
+        refounded
+            .map_err(|why| StorageError::unsuitable(source, format!("cannot be restored: {why}")))
+    };
+    if is_file(&*files, source) {
+        let (recovered, snapshot) = read_backup(files, source, &settings.own.name)?;
+        let (identity, records) = refound(recovered)?;
+        directory.begin_restore(seed)?;
+        snapshot.write(folder, CHECKPOINT)?;
+        return directory.refound(&identity, &records);
+    }
+    let in_place = source == folder.path();
+    let survivor =
+        if in_place { directory.clone() } else { Directory::open_existing(files, source)? };
+    let (identity, log) = survivor.inspect(&mut Vec::new())?;
+    let (applier, checkpoint) = Applier::load(&survivor, keeper, &identity.name)?;
+    let recovered = Recovered { identity, checkpoint: checkpoint.clone(), records: log.records };
+    let (identity, records) = refound(recovered)?;
+    if !in_place {
+        directory.begin_restore(seed)?;
+        if let Some(agreed) = checkpoint {
+            let snapshot = applier.snapshot(&agreed)?;
+            guard(|| snapshot.write(folder, CHECKPOINT))?;
+        }
+    }
+    directory.refound(&identity, &records)
+}
+
+/// Verifies a backup, and returns it as if it were a directory with an empty log.
+fn read_backup(
+    files: Arc<dyn FileSystem>,
+    path: &Path,
+    name: &str,
+) -> Result<(Recovered, Snapshot)> {
+    let (folder, file) = Folder::containing(files, path)?;
+    snapshot::verify(&folder, file)?;
+    let (Engine { agreed, ledger }, mut reader) = snapshot::open(&folder, file)?;
+    let snapshot = Snapshot {
+        engine: Engine::encode(&agreed, &ledger),
+        machine: Box::new(move |to| io::copy(&mut reader, to).map(drop)),
+    };
+    let identity =
+        Identity { name: name.into(), member: MemberId(0), cluster: None, members: Vec::new() };
+    Ok((Recovered { identity, checkpoint: Some(agreed), records: Vec::new() }, snapshot))
+}

@@ -1,0 +1,92 @@
+//! What the applier hands back to its driver.
+
+use std::sync::Arc;
+
+use crate::paxos::entry::Commands;
+use crate::paxos::{ChangeError, CommandId, Input, Route, Slot, Source};
+use crate::storage::Result;
+
+/// The fruits of one or more tasks. The driver empties it.
+pub struct Report<O> {
+    /// For the replica, in order.
+    pub inputs: Vec<Input>,
+    /// What became of the commands submitted under this node's name, in order. After a restart or
+    /// a snapshot some are of earlier boots, and nobody may be waiting for them.
+    pub outcomes: Vec<Outcome<O>>,
+    /// Every command that was applied, in order. An installed snapshot leaves a gap.
+    pub runs: Vec<Run>,
+    /// The rest of a `Task::Checkpoint`.
+    pub checkpoint: Option<Job>,
+    /// The rest of a `Task::Export`. It must queue behind the transfers that the archive was
+    /// given before, or a late `Transfer::Discard` would delete the new file.
+    pub export: Option<Job>,
+}
+
+impl<O> Default for Report<O> {
+    fn default() -> Report<O> {
+        let (inputs, outcomes, runs) = Default::default();
+        Report { inputs, outcomes, runs, checkpoint: None, export: None }
+    }
+}
+
+/// What became of one command.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Outcome<O> {
+    pub id: CommandId,
+    /// Its slot, or for a repeated key the slot of the first command.
+    pub slot: Slot,
+    pub route: Route,
+    pub verdict: Verdict<O>,
+}
+
+/// What a command came to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Verdict<O> {
+    /// The machine applied it, or with `repeated` an earlier command with the same key.
+    Applied { index: u64, output: O, repeated: bool },
+    /// It was not applied: its key was first used for another request.
+    KeyConflict,
+    /// It was a change of membership.
+    Changed(Result<(), ChangeError>),
+    /// It took effect once, but its output was too large to keep until this node asked.
+    Forgotten,
+}
+
+/// Commands with consecutive indexes, still in the value that carried them.
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub first_index: u64,
+    pub count: usize,
+    pub slot: Slot,
+    pub author: Arc<str>,
+    commands: Commands,
+    /// How many of `commands` come before the run.
+    skipped: usize,
+}
+
+impl Run {
+    pub(super) fn new(index: u64, source: &Source, commands: &Commands, skipped: usize) -> Run {
+        let (slot, author, commands) = (source.slot, source.author.clone(), commands.clone());
+        Run { first_index: index, count: 1, slot, author, commands, skipped }
+    }
+
+    /// Each command's index, and its bytes for [`decode`](super::decode).
+    pub fn iter(&self) -> impl Iterator<Item = (u64, &[u8])> {
+        let commands = self.commands.iter().skip(self.skipped).take(self.count);
+        (self.first_index..).zip(commands.map(|(_, command)| command))
+    }
+}
+
+/// Slow work that the applier need not wait for.
+pub struct Job(Box<dyn FnOnce() -> Result<Input> + Send>);
+
+impl Job {
+    pub(super) fn new(work: impl FnOnce() -> Result<Input> + Send + 'static) -> Job {
+        Job(Box::new(work))
+    }
+
+    /// Does the work, and returns the answer for the replica.
+    pub fn run(self) -> Result<Input> {
+        super::keeper::guard(self.0)
+    }
+}

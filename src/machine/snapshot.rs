@@ -1,0 +1,91 @@
+//! Snapshots: the whole replicated state, as one document.
+//!
+//! ```text
+//! snapshot = length:u64 engine machine
+//! engine   = version:u32 [the protocol's state, the ledger] checksum:u32
+//! ```
+//!
+//! The checkpoint of a machine that lives in memory, the file that a lagging peer fetches, and a
+//! backup are all this.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::keeper::guard;
+use super::ledger::Ledger;
+use super::traits::Export;
+use crate::paxos::Agreed;
+use crate::storage::document::{self, Magic, Reader};
+use crate::storage::{Doing, FileSystem, Folder, Result, StorageError, VERSION, expect_version};
+
+const MAGIC: Magic = *b"synod-sn";
+
+/// All the replicated state that is the library's and not the machine's.
+pub struct Engine {
+    pub agreed: Agreed,
+    pub ledger: Ledger,
+}
+
+impl Engine {
+    pub fn encode(agreed: &Agreed, ledger: &Ledger) -> Vec<u8> {
+        let mut bytes = VERSION.to_le_bytes().to_vec();
+        super::encode(&(agreed, ledger), &mut bytes).expect("plain data encodes");
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        bytes
+    }
+
+    /// Decodes what was found at `path`. A machine's own files may have no checksums, so this
+    /// brings one.
+    pub fn decode(bytes: &[u8], path: &Path) -> Result<Engine> {
+        let checked = bytes.split_last_chunk();
+        let checked = checked.filter(|(body, sum)| crc32fast::hash(body).to_le_bytes() == **sum);
+        let Some((version, body)) = checked.and_then(|(body, _)| body.split_first_chunk()) else {
+            return Err(StorageError::damaged(path, None, "the checkpoint fails its checksum"));
+        };
+        expect_version(path, u32::from_le_bytes(*version))?;
+        let decoded = super::decode(body).map_err(|error| StorageError::version(path, error));
+        decoded.map(|(agreed, ledger)| Engine { agreed, ledger })
+    }
+}
+
+/// The state at one moment, captured but not yet written.
+pub struct Snapshot {
+    pub(super) engine: Vec<u8>,
+    pub(super) machine: Export,
+}
+
+impl Snapshot {
+    /// Writes a backup, which replaces any file at `path` once it is whole. Returns its size.
+    pub fn save(self, files: Arc<dyn FileSystem>, path: &Path) -> Result<u64> {
+        let (folder, name) = Folder::containing(files, path)?;
+        guard(|| self.write(&folder, name))
+    }
+
+    pub(super) fn write(self, folder: &Folder, name: &str) -> Result<u64> {
+        document::replace(folder, name, |writer| {
+            writer.document(MAGIC, |to| {
+                to.write_all(&(self.engine.len() as u64).to_le_bytes())?;
+                to.write_all(&self.engine)?;
+                (self.machine)(to)
+            })
+        })
+    }
+}
+
+/// Opens a snapshot, and returns its engine and a reader of its machine.
+pub fn open(folder: &Folder, name: &str) -> Result<(Engine, Reader)> {
+    let mut reader = Reader::open(folder.open(name)?, 0, MAGIC)?;
+    let (mut length, mut engine) = ([0; 8], Vec::new());
+    reader.read_exact(&mut length).doing("read", reader.path())?;
+    let read = reader.by_ref().take(u64::from_le_bytes(length)).read_to_end(&mut engine);
+    read.doing("read", reader.path())?;
+    Ok((Engine::decode(&engine, reader.path())?, reader))
+}
+
+/// Checks every byte of a snapshot, and returns its engine.
+pub fn verify(folder: &Folder, name: &str) -> Result<Engine> {
+    let (engine, mut reader) = open(folder, name)?;
+    reader.finish()?;
+    Ok(engine)
+}

@@ -1,0 +1,115 @@
+//! What a user implements.
+
+use std::io::{self, Read, Write};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// The state that a cluster replicates, and the commands that change it.
+///
+/// A machine that is also `Serialize` and `Deserialize` needs nothing more: the library
+/// checkpoints it, and sends it to nodes that have fallen behind. One that keeps its own files
+/// implements [`Persistent`] as well.
+///
+/// ```
+/// use serde::{Deserialize, Serialize};
+/// use synod::{Context, StateMachine};
+///
+/// #[derive(Default, Serialize, Deserialize)]
+/// struct Counter(u64);
+///
+/// impl StateMachine for Counter {
+///     type Command = u64;
+///     type Output = u64;
+///
+///     fn apply(&mut self, step: u64, _: &Context) -> u64 {
+///         self.0 = self.0.saturating_add(step);
+///         self.0
+///     }
+/// }
+///
+/// let context = Context::new(1, "alice", &[]);
+/// assert_eq!(Counter(40).apply(2, &context), 42);
+/// ```
+pub trait StateMachine: Send + Sync + 'static {
+    /// What callers submit. It travels as MessagePack, in which a struct is the list of its
+    /// fields and a variant is its name, so add variants rather than change them. A `Vec<u8>`
+    /// is many times faster under `#[serde(with = "serde_bytes")]`.
+    type Command: Serialize + DeserializeOwned + Send + 'static;
+
+    /// What the caller gets back. Replicas compare their outputs, so equal ones must serialize
+    /// alike: use a `BTreeMap` and not a `HashMap`.
+    type Output: Serialize + DeserializeOwned + Send + 'static;
+
+    /// Applies one command. Every replica calls this with the same commands in the same order,
+    /// and must come to the same result: use no clock, randomness or hash order.
+    ///
+    /// To refuse a command, say so in the output. A panic stops the node, and would stop every
+    /// other node at the same command.
+    fn apply(&mut self, command: Self::Command, context: &Context) -> Self::Output;
+}
+
+/// Where a command stands in the log. It is the same on every replica.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Context<'a> {
+    /// The command's number, from 1 with no gaps. One that the machine refuses has one too.
+    pub index: u64,
+    /// The slot that holds the command, perhaps among others.
+    pub slot: u64,
+    /// The name of the node at which it was submitted.
+    pub author: &'a str,
+    /// The name of the node that first proposed the slot's value.
+    pub proposer: &'a str,
+    /// The names of the members at this point of the log.
+    pub members: &'a [String],
+}
+
+impl<'a> Context<'a> {
+    /// A context for testing a machine by itself: the author proposed the command, in a slot of
+    /// the same number as its index.
+    pub fn new(index: u64, author: &'a str, members: &'a [String]) -> Context<'a> {
+        Context { index, slot: index, author, proposer: author, members }
+    }
+}
+
+/// A state machine that keeps its own files, so that it may outgrow memory.
+///
+/// One rule makes it safe. **When it is opened, its state is exactly that of its last
+/// [`checkpoint`](Self::checkpoint)**, whether it crashed or was dropped; the library applies the
+/// later commands again. Beware of databases that make everything durable when they are closed.
+///
+/// Any error stops the node. One of kind [`io::ErrorKind::InvalidData`] says that the files are
+/// damaged, and the node sets them aside and fetches the state from a peer.
+pub trait Persistent: StateMachine {
+    /// Comes before a batch of commands: the place to begin a transaction. Nobody reads the
+    /// machine until the batch has ended.
+    fn begin(&mut self) -> io::Result<()>;
+
+    /// Ends the batch, which need not be durable. If `apply` met an I/O error, return it here:
+    /// none of the batch's outputs is then shown to anybody.
+    fn end(&mut self) -> io::Result<()>;
+
+    /// Makes the state as it stands durable together with `engine`, the library's own state, so
+    /// that a crash keeps both or neither. Commands wait for this call, but not for the work that
+    /// it defers, which is done before the next checkpoint.
+    fn checkpoint(&mut self, engine: Vec<u8>) -> io::Result<Option<Deferred>>;
+
+    /// The `engine` of the checkpoint that the machine was opened at, or `None` if it is new.
+    fn engine(&self) -> io::Result<Option<Vec<u8>>>;
+
+    /// Captures the state as it stands, for a peer or a backup. Commands wait for this call, and
+    /// go on while the result writes what was captured: a read transaction is ideal.
+    fn export(&self) -> io::Result<Export>;
+
+    /// Replaces the whole state by what an export wrote. A checkpoint follows at once, and after
+    /// a crash before that, the import starts over in an empty directory.
+    fn import(&mut self, snapshot: &mut dyn Read) -> io::Result<()>;
+}
+
+/// The slow part of a [`Persistent::checkpoint`], which runs on another thread.
+pub type Deferred = Box<dyn FnOnce() -> io::Result<()> + Send>;
+
+/// The slow part of a [`Persistent::export`], which runs on another thread. Its writer is
+/// buffered and checksummed.
+pub type Export = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + Send>;

@@ -1,0 +1,268 @@
+//! The locked data directory, and the ways in which it starts over.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::archive::Archive;
+use super::document::draft;
+use super::error::{Result, StorageError};
+use super::file_system::{FileSystem, Lock};
+use super::folder::Folder;
+use super::identity::{self, IDENTITY, Phase, Stored};
+use super::journal::{Appender, Geometry, Journal};
+use super::recovery::{self, Log};
+use crate::paxos::{Identity, Member, MemberId, NodeId, Record};
+
+const LOCK: &str = "lock";
+const LOG: &str = "log";
+/// A snapshot that is the state to start from.
+pub const CHECKPOINT: &str = "checkpoint";
+/// The folder of a state machine that keeps its own files.
+pub const STATE: &str = "state";
+/// The snapshot that is being fetched.
+pub const INCOMING: &str = "snapshot.in";
+/// The snapshot that peers fetch.
+pub const OUTGOING: &str = "snapshot.out";
+
+/// What belongs to one member id, and goes when it does.
+const HOLDINGS: [&str; 3] = [LOG, CHECKPOINT, STATE];
+
+/// A data directory, which stays locked until the last clone and the last worker are dropped.
+#[derive(Clone)]
+pub struct Directory {
+    folder: Folder,
+    name: String,
+    geometry: Geometry,
+    _lock: Arc<Lock>,
+}
+
+impl Directory {
+    /// Locks the directory of the node `name`, and makes it if there is none.
+    pub fn open(
+        files: Arc<dyn FileSystem>,
+        path: &Path,
+        name: &str,
+        geometry: Geometry,
+    ) -> Result<Directory> {
+        let folder = Folder::new(files, path);
+        if !folder.holds(IDENTITY)? {
+            folder.make()?;
+        }
+        let _lock = Arc::new(folder.lock(LOCK)?);
+        let directory = Directory { folder, name: name.into(), geometry, _lock };
+        match directory.identity_if_intact()? {
+            Some(Identity { name: owner, .. }) if NodeId::of(&owner) != NodeId::of(name) => {
+                Err(StorageError::WrongNode { path: path.into(), owner, name: name.into() })
+            }
+            _ => Ok(directory),
+        }
+    }
+
+    /// Locks a directory that has been used before, whichever node's it is.
+    pub fn open_existing(files: Arc<dyn FileSystem>, path: &Path) -> Result<Directory> {
+        let folder = Folder::new(files, path);
+        if !folder.holds(IDENTITY)? && !folder.holds(LOG)? {
+            return Err(StorageError::unsuitable(path, "is not a node's data directory"));
+        }
+        let _lock = Arc::new(folder.lock(LOCK)?);
+        let name = identity::read(&folder).map(|stored| stored.identity.name).unwrap_or_default();
+        Ok(Directory { folder, name, geometry: Geometry::default(), _lock })
+    }
+
+    pub fn folder(&self) -> &Folder {
+        &self.folder
+    }
+
+    pub fn identity(&self) -> Result<Identity> {
+        Ok(identity::read(&self.folder)?.identity)
+    }
+
+    fn identity_if_intact(&self) -> Result<Option<Identity>> {
+        match self.identity() {
+            Err(error) if error.is_damage() => Ok(None),
+            found => found.map(Some),
+        }
+    }
+
+    pub(super) fn update(&self, identity: &Identity) -> Result<()> {
+        identity::write(&self.folder, identity, &Phase::Ready)
+    }
+
+    /// Whether no node has ever kept anything here.
+    fn is_unused(&self) -> Result<bool> {
+        Ok(!self.folder.list()?.iter().any(|name| name == IDENTITY || HOLDINGS.contains(&&**name)))
+    }
+
+    /// Finishes whatever a crash interrupted, and returns the identity. An unused directory gets
+    /// one. What an operator should hear of is added to `notes`.
+    pub fn prepare(&self, seed: u64, notes: &mut Vec<String>) -> Result<Identity> {
+        if self.is_unused()? {
+            self.change(&self.successor(None, seed), Phase::Clearing)?;
+        }
+        // A killed process may have left names that are not durable, and are about to be believed.
+        self.folder.sync()?;
+        let Stored { identity, phase, blemish } = identity::read(&self.folder)?;
+        if let Some(blemish) = blemish {
+            notes.push(format!("{blemish}; it was mended from its second copy"));
+            identity::write(&self.folder, &identity, &phase)?;
+        }
+        self.complete(&identity, phase)?;
+        for litter in [INCOMING, OUTGOING, &draft(OUTGOING), &draft(CHECKPOINT), &draft(LOG)] {
+            self.folder.remove(litter)?;
+        }
+        Ok(identity)
+    }
+
+    /// Reads the identity and the log, and changes nothing.
+    pub fn inspect(&self, notes: &mut Vec<String>) -> Result<(Identity, Log)> {
+        let Stored { identity, phase, blemish } = identity::read(&self.folder)?;
+        notes.extend(blemish.map(|blemish| format!("{blemish}; its second copy is intact")));
+        if phase != Phase::Ready {
+            let reason = "was interrupted while it was being made, reset or restored; \
+                          start its node, or restore it again";
+            return Err(StorageError::unsuitable(self.folder.path(), reason));
+        }
+        let log = self.read_log(&identity)?;
+        Ok((identity, log))
+    }
+
+    pub fn read_log(&self, identity: &Identity) -> Result<Log> {
+        recovery::read(&self.folder.child(LOG), identity.member)
+    }
+
+    /// Opens `log` for writing, and hands back its records.
+    pub fn journal(&self, identity: &Identity, log: Log) -> Result<(Journal, Vec<Record>)> {
+        let folder = self.folder.child(LOG);
+        let appender = Appender::open(folder, self.geometry, identity.member, log.extent)?;
+        Ok((Journal::new(self.clone(), appender), log.records))
+    }
+
+    pub fn archive(&self) -> Archive {
+        Archive::new(self.clone())
+    }
+
+    /// Moves everything that the member held into a folder of its own, and goes on as a blank
+    /// member of the same cluster. Returns a sentence for the operator. No worker may be left.
+    ///
+    /// `hosts` tells whether there are peers when the directory itself cannot.
+    pub fn set_aside(&self, reason: &str, hosts: &[Member], seed: u64) -> Result<String> {
+        let former = self.identity_if_intact()?;
+        let known = former.as_ref().map(|former| &former.members[..]);
+        let members = known.filter(|members| !members.is_empty()).unwrap_or(hosts);
+        if members.iter().all(|member| member.node() == NodeId::of(&self.name)) {
+            return Err(StorageError::NoPeer(reason.into()));
+        }
+        let aside = self.unused_name("damaged")?;
+        self.keep_identity(&aside)?;
+        self.change(&self.successor(former, seed), Phase::SettingAside(aside.clone()))?;
+        Ok(format!(
+            "{reason}; its files were set aside in {}, and this node rejoins as a blank one",
+            self.folder.join(&aside).display()
+        ))
+    }
+
+    /// Deletes everything that the member held, and goes on as a blank one: of the same cluster,
+    /// or with `force` of none. No worker may be left.
+    pub fn reset(&self, force: bool, seed: u64) -> Result<()> {
+        let mut identity = self.successor(self.identity_if_intact()?, seed);
+        if force {
+            (identity.cluster, identity.members) = (None, Vec::new());
+        }
+        self.change(&identity, Phase::Clearing)
+    }
+
+    /// Claims an unused directory for a restore. No node starts on it until [`Self::refound`].
+    pub fn begin_restore(&self, seed: u64) -> Result<()> {
+        let interrupted = |stored: Stored| stored.phase == Phase::Filling;
+        if !self.is_unused()? && !identity::read(&self.folder).is_ok_and(interrupted) {
+            let reason = "holds a node's data already; restore into a new directory";
+            return Err(StorageError::unsuitable(self.folder.path(), reason));
+        }
+        identity::write(&self.folder, &self.successor(None, seed), &Phase::Filling)?;
+        self.folder.remove(CHECKPOINT)
+    }
+
+    /// Atomically replaces the identity and the log. A former log is set aside.
+    pub fn refound(&self, identity: &Identity, records: &[Record]) -> Result<()> {
+        self.folder.remove(&draft(LOG))?;
+        Appender::create(self.folder.child(&draft(LOG)), self.geometry, identity.member, records)?;
+        let aside = self.unused_name("replaced")?;
+        if self.folder.holds(LOG)? {
+            self.keep_identity(&aside)?;
+        }
+        self.change(identity, Phase::Switching(aside))
+    }
+
+    /// The identity of the blank member that follows `former`.
+    fn successor(&self, former: Option<Identity>, seed: u64) -> Identity {
+        let (member, cluster, members) = match former {
+            Some(Identity { member, cluster, members, .. }) => (member.0, cluster, members),
+            None => (0, None, Vec::new()),
+        };
+        let member = MemberId(xxh3_64_with_seed(&member.to_le_bytes(), seed).max(1));
+        Identity { name: self.name.clone(), member, cluster, members }
+    }
+
+    fn unused_name(&self, stem: &str) -> Result<String> {
+        let taken = self.folder.list()?;
+        let mut names = (1..).map(|number| format!("{stem}-{number}"));
+        Ok(names.find(|name| !taken.contains(name)).expect("there are only so many files"))
+    }
+
+    /// Makes the folder `aside`, with a copy of the identity file, without which a log is unreadable.
+    fn keep_identity(&self, aside: &str) -> Result<()> {
+        let aside = self.folder.child(aside);
+        aside.make()?;
+        if self.folder.holds(IDENTITY)? {
+            let (mut bytes, mut copy) = (Vec::new(), aside.create(IDENTITY)?);
+            self.folder.open(IDENTITY)?.read_all(&mut bytes)?;
+            copy.write_at(0, &bytes)?;
+            copy.sync()?;
+        }
+        aside.sync()
+    }
+
+    fn change(&self, identity: &Identity, phase: Phase) -> Result<()> {
+        identity::write(&self.folder, identity, &phase)?;
+        self.complete(identity, phase)
+    }
+
+    fn complete(&self, identity: &Identity, phase: Phase) -> Result<()> {
+        let next = match phase {
+            Phase::Ready => return Ok(()),
+            Phase::Filling => {
+                let reason = "holds a restore that was interrupted; restore it again";
+                return Err(StorageError::unsuitable(self.folder.path(), reason));
+            }
+            Phase::SettingAside(aside) => {
+                HOLDINGS.iter().try_for_each(|name| self.move_into(&aside, name))?;
+                Phase::Clearing
+            }
+            Phase::Clearing => {
+                HOLDINGS.iter().try_for_each(|name| self.folder.remove(name))?;
+                Appender::create(self.folder.child(LOG), self.geometry, identity.member, &[])?;
+                Phase::Ready
+            }
+            Phase::Switching(aside) => {
+                if self.folder.holds(&draft(LOG))? {
+                    self.move_into(&aside, LOG)?;
+                    self.folder.rename(&draft(LOG), LOG)?;
+                    self.folder.sync()?;
+                }
+                Phase::Ready
+            }
+        };
+        self.change(identity, next)
+    }
+
+    fn move_into(&self, aside: &str, name: &str) -> Result<()> {
+        if !self.folder.holds(name)? {
+            return Ok(());
+        }
+        self.folder.rename(name, &format!("{aside}/{name}"))?;
+        self.folder.child(aside).sync()?;
+        self.folder.sync()
+    }
+}

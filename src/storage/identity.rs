@@ -1,0 +1,75 @@
+//! The identity file: whose directory this is, and what it is in the middle of.
+//!
+//! The file holds the same document twice. It is the one file that no peer can repair, since it
+//! says where the peers are.
+
+use std::io::Read;
+
+use serde::{Deserialize, Serialize};
+
+use super::document::{self, Magic, Reader};
+use super::error::{Doing, Result, StorageError};
+use super::folder::Folder;
+use crate::paxos::Identity;
+
+pub const IDENTITY: &str = "identity";
+
+const MAGIC: Magic = *b"synod-id";
+
+/// What is left to do before the other files belong to the identity.
+///
+/// A new member id takes many files with it, and only one can change atomically. So the identity
+/// changes first, with a note of the rest, and each step can be done again after a crash.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Phase {
+    /// Move the former member's files to the folder of this name, then go on to `Clearing`.
+    #[serde(rename = "a")]
+    SettingAside(String),
+    /// Delete the former member's files, and start an empty log.
+    #[serde(rename = "c")]
+    Clearing,
+    /// A restore has yet to bring all its files. Only another restore can go on from here.
+    #[serde(rename = "f")]
+    Filling,
+    /// Move the former log to the folder of this name, and put the restored one in its place.
+    #[serde(rename = "s")]
+    Switching(String),
+    #[serde(rename = "r")]
+    Ready,
+}
+
+pub fn write(folder: &Folder, identity: &Identity, phase: &Phase) -> Result<()> {
+    let bytes = rmp_serde::to_vec(&(identity, phase)).expect("plain data encodes");
+    let twice = |writer: &mut document::Writer| {
+        (0..2).try_for_each(|_| writer.document(MAGIC, |to| to.write_all(&bytes)))
+    };
+    document::replace(folder, IDENTITY, twice).map(drop)
+}
+
+/// What the identity file holds.
+pub struct Stored {
+    pub identity: Identity,
+    pub phase: Phase,
+    /// What is wrong with the other copy.
+    pub blemish: Option<StorageError>,
+}
+
+pub fn read(folder: &Folder) -> Result<Stored> {
+    if !folder.holds(IDENTITY)? {
+        return Err(StorageError::damaged(&folder.join(IDENTITY), None, "the file is missing"));
+    }
+    let half = folder.open(IDENTITY)?.size()? / 2;
+    let ((identity, phase), blemish) = match (read_copy(folder, 0), read_copy(folder, half)) {
+        (Ok(copy), other) => (copy, other.err()),
+        (Err(error), Ok(copy)) if error.is_damage() => (copy, Some(error)),
+        (Err(error), _) => return Err(error),
+    };
+    Ok(Stored { identity, phase, blemish })
+}
+
+fn read_copy(folder: &Folder, offset: u64) -> Result<(Identity, Phase)> {
+    let mut reader = Reader::open(folder.open(IDENTITY)?, offset, MAGIC)?;
+    let mut bytes = Vec::new();
+    reader.read_to_end(&mut bytes).doing("read", reader.path())?;
+    rmp_serde::from_slice(&bytes).map_err(|error| StorageError::version(reader.path(), error))
+}
