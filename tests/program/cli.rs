@@ -1,0 +1,1 @@
+//! The command line: flags, hosts files, exit codes and one-shot commands.

@@ -1,0 +1,1 @@
+//! Data written by the first release, read by this one.

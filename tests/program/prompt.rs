@@ -1,0 +1,1 @@
+//! The prompt, driven through a pseudo-terminal.
