@@ -6,8 +6,16 @@
 mod harness;
 
 mod cli;
+mod crashes;
+mod deployment;
 mod fixtures;
 mod http;
 mod lab;
+mod linearizability;
+mod membership;
+mod partitions;
 mod prompt;
 mod readme;
+mod recovery;
+mod replication;
+mod service;

@@ -14,11 +14,15 @@
 //! processes wrote to standard error.
 
 mod cluster;
+pub mod files;
 mod http;
+mod load;
 mod namespace;
 mod node;
 mod ports;
 mod process;
+#[cfg(target_os = "linux")]
+mod sabotage;
 
 use std::fmt::Debug;
 use std::thread;
@@ -28,10 +32,13 @@ use serde_json::Value;
 
 pub use cluster::{Cluster, agree};
 pub use http::Reply;
+pub use load::{Load, repeat_during};
 pub use namespace::Namespace;
 pub use node::Node;
 pub use ports::Ports;
 pub use process::{Finished, Process, run, synod};
+#[cfg(target_os = "linux")]
+pub use sabotage::Sabotage;
 
 /// How long anything may take. It is long because test machines are busy, and costs nothing
 /// while tests pass.
@@ -73,4 +80,9 @@ pub fn number(value: &Value) -> u64 {
 /// The text of each tweet among `events`, which come from the log or from a timeline.
 pub fn texts(events: &[Value]) -> Vec<&str> {
     events.iter().filter_map(|event| event["text"].as_str()).collect()
+}
+
+/// `count` different tweets: "PREFIX 0", "PREFIX 1" and so on.
+pub fn numbered(prefix: &str, count: usize) -> Vec<String> {
+    (0..count).map(|number| format!("{prefix} {number}")).collect()
 }

@@ -8,7 +8,9 @@ use parking_lot::Mutex;
 use serde_json::{Value, json};
 use ureq::http::Request;
 
-use super::{Finished, Namespace, Process, Reply, eventually, http, items, number, synod};
+use super::{
+    Finished, Namespace, Process, Reply, eventually, http, items, number, run, synod, wait_until,
+};
 
 /// A node's place in a cluster, whether or not it runs at the moment.
 pub struct Node {
@@ -61,7 +63,8 @@ impl Node {
         self.wait_until_up();
     }
 
-    pub(super) fn spawn(&self, command: &mut Command) {
+    /// Runs the node by `command`, and waits for nothing.
+    pub fn spawn(&self, command: &mut Command) {
         let process = self.at_home(|| Process::spawn(command));
         assert!(self.process.lock().replace(process).is_none(), "{} ran already", self.name);
     }
@@ -173,6 +176,67 @@ impl Node {
     #[track_caller]
     pub fn tweet(&self, text: &str) -> Value {
         self.post("/v1/tweets?timeout=50", json!({ "text": text })).done()
+    }
+
+    /// Tweets each of `texts` in one batch, and asserts that all of them committed.
+    #[track_caller]
+    pub fn tweet_all(&self, texts: &[String]) {
+        let replies = self.batch(texts, "50");
+        assert!(replies.iter().all(|reply| reply["index"].is_u64()), "{replies:?}");
+    }
+
+    /// Sends `texts` as one batch of tweets, and returns the reply to each.
+    #[track_caller]
+    pub fn batch(&self, texts: &[String], timeout_seconds: &str) -> Vec<Value> {
+        let line = |text| json!({ "kind": "tweet", "text": text }).to_string() + "\n";
+        let body: String = texts.iter().map(line).collect();
+        let reply =
+            self.request("POST", &format!("/v1/batch?timeout={timeout_seconds}"), &[], &body);
+        assert!(reply.is_done(), "{reply:?}");
+        assert_eq!(reply.text.lines().count(), texts.len());
+        reply.text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    /// Tweets with no majority at hand, and asserts that the tweet was queued.
+    #[track_caller]
+    pub fn queue(&self, text: &str) {
+        let reply = self.post("/v1/tweets?timeout=0.1", json!({ "text": text }));
+        assert_eq!(reply.expect(202), json!({ "queued": true }));
+    }
+
+    /// Runs a prompt command as `synod WORDS --node NAME --json`.
+    #[track_caller]
+    pub fn run(&self, words: &str) -> Finished {
+        let mut command = self.synod(&words.split(' ').collect::<Vec<_>>());
+        self.at_home(|| run(command.args(["--node", self.name, "--json"]), ""))
+    }
+
+    /// Discards everything that arrives from `peer`, or from anybody.
+    #[track_caller]
+    pub fn deafen(&self, peer: Option<&Node>) {
+        let from = peer.map(|peer| peer.name);
+        self.post("/v1/faults", json!({ "kind": "drop", "percent": 100, "from": from })).done();
+    }
+
+    /// Removes every injected fault.
+    #[track_caller]
+    pub fn heal(&self) {
+        self.request("DELETE", "/v1/faults", &[], "").done();
+    }
+
+    /// One of the counters in `stats`, by its JSON pointer.
+    #[track_caller]
+    pub fn count(&self, pointer: &str) -> u64 {
+        let stats = self.get("/v1/stats").done();
+        number(stats.pointer(pointer).unwrap_or_else(|| panic!("no {pointer} in {stats}")))
+    }
+
+    /// Waits until the node has written `words` to standard error.
+    #[track_caller]
+    pub fn wait_until_it_says(&self, words: &str) {
+        wait_until(&format!("{} says {words:?}", self.name), || {
+            self.with_process(|process| process.stderr().contains(words))
+        });
     }
 
     #[track_caller]

@@ -1,0 +1,220 @@
+//! The deployment guide, followed on hosts made of network and mount namespaces.
+//!
+//! The guide's commands are read from the guide and run as they stand. Only systemd is missing:
+//! `systemctl` just notes its arguments, and the test then runs the unit's command as its user.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use crate::harness::*;
+
+const GUIDE: &str = include_str!("../../docs/deployment.md");
+const UNIT: &str = include_str!("../../docs/synod@.service");
+
+/// The first block of code under `heading`.
+fn code(heading: &str) -> &'static str {
+    let (_, section) = GUIDE.split_once(&format!("\n## {heading}\n")).expect(heading);
+    section.split("```").nth(1).unwrap().split_once('\n').unwrap().1
+}
+
+fn unit_setting(key: &str) -> &'static str {
+    UNIT.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix('=')).expect(key)
+}
+
+/// A shell on `node`'s host, whose system directories are those below `root`.
+fn shell(root: &Path, node: &Node, script: &str) -> Command {
+    let prelude = r#"
+        for directory in etc var/lib usr/local/bin; do mount --bind $directory /$directory; done
+        cd home
+        sudo() { "$@"; }
+        systemctl() { echo "$@" >> systemctl.log; }
+    "#;
+    let mut command = Command::new("unshare");
+    command.args(["--mount", "bash", "-euc", &[prelude, script].concat()]);
+    command.current_dir(root.join(format!("{}-host", node.name)));
+    command.env_clear().env("PATH", "/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin");
+    command
+}
+
+/// Three hosts with nothing installed, on one switch.
+struct Site {
+    cluster: Cluster,
+    switch: Namespace,
+}
+
+impl Site {
+    fn new() -> Site {
+        let mut site = Site { cluster: Cluster::new(3), switch: Namespace::switch() };
+        for index in 0..3 {
+            let root = site.cluster.path(&format!("{}-host", site.cluster.nodes[index].name));
+            for directory in ["etc/systemd/system", "var/lib", "usr/local/bin", "home"] {
+                fs::create_dir_all(root.join(directory)).unwrap();
+            }
+            for (name, text) in [
+                ("etc/passwd", "root:x:0:0::/:/bin/sh\n"),
+                ("etc/group", "root:x:0:\n"),
+                ("etc/login.defs", ""),
+                ("etc/hosts", ""),
+                ("etc/nsswitch.conf", "hosts: files\n"),
+                ("home/synod@.service", UNIT),
+            ] {
+                fs::write(root.join(name), text).unwrap();
+            }
+            std::os::unix::fs::symlink(synod().get_program(), root.join("home/synod")).unwrap();
+            let node = &mut site.cluster.nodes[index];
+            node.namespace = Some(Namespace::new());
+            node.data = root.join("var/lib/synod").join(node.name);
+            node.hosts_file = root.join("etc/synod/hosts.toml");
+            node.http_port = 7180;
+        }
+        site
+    }
+
+    /// Gives the first nodes these addresses on the switch.
+    fn connect(&self, addresses: &[&str]) {
+        for (node, address) in self.cluster.nodes.iter().zip(addresses) {
+            host(node).plug("eth0", address, &self.switch);
+        }
+    }
+
+    #[track_caller]
+    fn run(&self, node: &Node, script: &str) -> Finished {
+        node.at_home(|| run(&mut shell(&self.cluster.path(""), node, script), ""))
+    }
+
+    /// Runs `init` at alice's, copies what it wrote to the others, and installs every node.
+    fn install(&self, init: &str) {
+        let alice = &self.cluster.nodes[0];
+        let copy =
+            "for name in bob carol; do cp -p hosts.toml cluster.key ../../$name-host/home; done";
+        self.run(alice, &format!("PATH=.:$PATH\n{init}\n{copy}")).succeeded();
+        for node in &self.cluster.nodes {
+            let script = code("Install each node").replace("alice", node.name);
+            let finished = self.run(node, &format!("{script}\ncat systemctl.log")).succeeded();
+            assert_eq!(finished.stdout, format!("enable --now synod@{}\n", node.name));
+            host(node).firewall(
+                "table inet guide { chain input { type filter hook input priority 0; policy drop; \
+                 iif lo accept; udp dport 7101-7103 accept; meta l4proto ipv6-icmp accept; }; }",
+            );
+        }
+    }
+
+    /// What systemd would run for `node`.
+    fn service(&self, node: &Node) -> Command {
+        let [user, state, mode, start] =
+            ["User", "StateDirectory", "StateDirectoryMode", "ExecStart"].map(unit_setting);
+        let script = format!(
+            "install -d -o {user} -g {user} -m {mode} /var/lib/{state}\ncd /\n\
+             exec setpriv --reuid {user} --regid {user} --clear-groups --no-new-privs {start}"
+        );
+        shell(&self.cluster.path(""), node, &script.replace("%i", node.name))
+    }
+
+    fn start_all(&self) {
+        for node in &self.cluster.nodes {
+            node.start_with(&mut self.service(node));
+        }
+    }
+
+    /// Follows the guide's last step on every host, and then does without alice.
+    fn try_it(&self) {
+        self.cluster.wait_until_formed();
+        for node in &self.cluster.nodes {
+            self.run(node, &code("Try it").replace("alice", node.name)).succeeded();
+        }
+        assert_eq!(texts(&self.cluster.agree()), ["hello"; 3]);
+        self.cluster.nodes[0].stop();
+        self.cluster.nodes[2].tweet("between bob and carol");
+    }
+}
+
+fn host(node: &Node) -> &Namespace {
+    node.namespace.as_ref().unwrap()
+}
+
+const ADDRESSES: [&str; 3] = ["192.0.2.1/24", "192.0.2.2/24", "192.0.2.3/24"];
+const INIT: &str = "Write the hosts file and the key";
+
+#[test]
+#[ignore = "needs root, ip, nft and systemd-analyze"]
+fn three_hosts_set_up_by_the_guide_form_a_cluster() {
+    let site = Site::new();
+    site.connect(&ADDRESSES);
+    site.install(code(INIT));
+    let verify = "systemd-analyze verify --man=no /etc/systemd/system/synod@alice.service";
+    assert_eq!(site.run(&site.cluster.nodes[0], verify).succeeded().stderr, "");
+    site.start_all();
+    site.try_it();
+}
+
+#[test]
+#[ignore = "needs root, ip and nft"]
+fn hosts_with_only_ipv6_form_a_cluster() {
+    let site = Site::new();
+    site.connect(&["2001:db8::1/64", "2001:db8::2/64", "2001:db8::3/64"]);
+    site.install(&code(INIT).replace("192.0.2.", "2001:db8::"));
+    site.start_all();
+    site.try_it();
+}
+
+#[test]
+#[ignore = "needs root, ip and nft"]
+fn a_host_behind_nat_is_told_to_set_bind_and_then_joins() {
+    let site = Site::new();
+    let [_, _, carol] = site.cluster.first();
+    site.connect(&ADDRESSES[..2]);
+    let (router, home_network) = (Namespace::new(), Namespace::switch());
+    router.plug("outside", ADDRESSES[2], &site.switch);
+    router.plug("inside", "198.51.100.1/24", &home_network);
+    router.inside(|| fs::write("/proc/sys/net/ipv4/ip_forward", "1")).unwrap();
+    router.firewall(
+        "table ip nat {
+            chain forward_ports {
+                type nat hook prerouting priority dstnat
+                iifname outside udp dport 7101-7103 dnat to 198.51.100.2
+            }
+            chain scramble_sources {
+                type nat hook postrouting priority srcnat
+                oifname outside masquerade fully-random
+            }
+        }",
+    );
+    host(carol).plug("eth0", "198.51.100.2/24", &home_network);
+    host(carol).ip("route add default via 198.51.100.1");
+    site.install(code(INIT));
+
+    carol.spawn(&mut site.service(carol));
+    carol.exited().failed_with(&["192.0.2.3", "bind"]);
+    // Her table is the file's last.
+    let hosts = fs::read_to_string(&carol.hosts_file).unwrap() + code("Other networks");
+    fs::write(&carol.hosts_file, hosts).unwrap();
+    site.start_all();
+    site.try_it();
+}
+
+#[test]
+#[ignore = "needs root, ip and nft"]
+fn a_name_that_resolves_late_and_then_moves_is_followed() {
+    let site = Site::new();
+    let [alice, bob, carol] = site.cluster.first();
+    site.connect(&ADDRESSES);
+    site.install("synod init alice=192.0.2.1 bob=192.0.2.2 carol=carol.test");
+    let resolve = |node: &Node, address: &str| {
+        site.run(node, &format!("echo {address} carol.test > /etc/hosts")).succeeded();
+    };
+    resolve(carol, "192.0.2.3");
+    site.start_all();
+    alice.wait_for("the name is unknown", |servers| {
+        servers["warnings"].to_string().contains("carol.test")
+    });
+    [alice, bob].into_iter().for_each(|node| resolve(node, "192.0.2.3"));
+    site.cluster.wait_until_formed();
+
+    carol.stop();
+    host(carol).ip("address flush dev eth0");
+    host(carol).ip("address add 192.0.2.33/24 dev eth0");
+    [alice, bob, carol].into_iter().for_each(|node| resolve(node, "192.0.2.33"));
+    carol.start_with(&mut site.service(carol));
+    site.try_it();
+}
