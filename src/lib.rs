@@ -1,4 +1,27 @@
 //! A replicated log, agreed by Paxos over UDP.
+//!
+//! Implement [`StateMachine`], and start a [`Node`] on each machine with a [`Builder`]. Every node
+//! then applies the same commands in the same order, each exactly once, for as long as a majority
+//! of them run. The network, the disk, retries, encryption, checkpoints and catching up are all
+//! included, and no async runtime is needed.
+//!
+//! ```
+#![doc = include_str!("../examples/counter.rs")]
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | Write | [`Node::submit`], or [`Node::propose`] to pipeline or await |
+//! | Retry safely, at any node | [`Key`], and [`Error::is_refusal`] |
+//! | Read | [`Node::read`], [`Node::read_local`], [`Node::subscribe`] |
+//! | Keep more state than fits in memory | [`Persistent`] |
+//! | Run on real hosts | [`Builder::key`], [`Builder::bind`] |
+//! | Change the cluster | [`Node::add_member`], [`Node::remove_member`], [`Node::lead`] |
+//! | Survive a disaster | [`Node::backup`], [`Builder::restore`], [`Builder::check`] |
+//! | Watch | [`Node::status`], [`Node::stats`], [`Node::trace`] |
+//! | Test | [`Ports`], [`Fault`], [`Node::abort`], and the simulator in [`sim`] |
+//!
+//! The default feature `cli` builds the `synod` program. Turn it off to get the library alone.
 
 mod machine;
 mod net;
@@ -7,6 +30,13 @@ mod paxos;
 pub mod sim;
 mod storage;
 
+pub use machine::{Context, Deferred, Export, Inspection, Persistent, StateMachine};
+pub use net::{Effect, Fault};
+pub use node::{
+    Applied, Builder, Error, Histogram, Key, Node, Pending, Ports, Receipt, StartError, Stats,
+    Stop, Subscription, Tally, Ticket, TraceAction, TraceEvent, Traffic,
+};
 pub use paxos::{
     ChangeError, Download, Member, MemberStatus, Policy, Role, Route, Standing, Status,
 };
+pub use storage::StorageError;

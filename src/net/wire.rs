@@ -1,0 +1,286 @@
+//! The datagram format.
+//!
+//! ```text
+//! plain    = magic:u8 version:u8 0:u8 envelope message padding crc32:u32
+//! sealed   = magic:u8 version:u8 1:u8 stamp encrypted(envelope content padding) tag:16
+//! envelope = cluster:u64 from:u32 member:u64 to:u32
+//! ```
+//!
+//! Integers are little-endian, and the content is MessagePack: a message, or in the handshake
+//! lane a [`Greeting`]. Padding is zeros, which make the datagrams of one send equally long.
+
+use std::collections::VecDeque;
+use std::io;
+
+use serde::{Deserialize, Serialize};
+
+use super::seal::{Greeting, Lane, STAMP_BYTES, Sealer, Stamp, TAG_BYTES, Trust};
+use crate::paxos::{ClusterId, ENVELOPE_BYTES, Envelope, Member, MemberId, Message, NodeId, Time};
+
+const MAGIC: u8 = 0xd5;
+const VERSION: u8 = 1;
+const PLAIN: u8 = 0;
+const SEALED: u8 = 1;
+
+const PREFIX_BYTES: usize = 3;
+const ADDRESSING_BYTES: usize = 24;
+const CHECKSUM_BYTES: usize = 4;
+const PLAIN_BYTES: usize = PREFIX_BYTES + ADDRESSING_BYTES + CHECKSUM_BYTES;
+const SEALED_BYTES: usize = PREFIX_BYTES + STAMP_BYTES + ADDRESSING_BYTES + TAG_BYTES;
+const _: () = assert!(SEALED_BYTES <= ENVELOPE_BYTES);
+
+/// No message nests half as deep, and skipping an unknown field recurses.
+const MAX_DEPTH: usize = 16;
+
+/// One node's end of all its links, for one boot.
+pub struct Wire {
+    own: NodeId,
+    sealer: Option<Sealer>,
+    handshakes: VecDeque<Handshake>,
+}
+
+/// A datagram that a [`Wire`] sends on its own account, from learner socket to learner socket.
+#[derive(Debug)]
+pub struct Handshake {
+    pub to: NodeId,
+    pub datagram: Vec<u8>,
+}
+
+/// What an authentic datagram held.
+#[derive(Debug, PartialEq)]
+pub enum Opened {
+    /// A message for the replica.
+    Message(Envelope, Message),
+    /// A step of the handshake, which has been dealt with.
+    Greeting,
+    /// A message that may be a replay, since its sender has yet to answer a challenge. If it was
+    /// a heartbeat, it said where that challenge will reach the sender.
+    Unproven(Envelope, Option<Member>),
+}
+
+/// Why a datagram was discarded. It got no answer and changed nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Rejection {
+    #[error("it is damaged, or not from synod")]
+    Malformed,
+    #[error("it has wire format version {0}, and this node reads version {VERSION}; upgrade")]
+    Version(u8),
+    #[error("it is sealed, and this node has no key; give every node the same key file")]
+    Sealed,
+    #[error("it is not sealed, and this node has a key; give every node the same key file")]
+    Unsealed,
+    #[error("it was altered or sealed with another key; check that the key files match")]
+    Unauthentic,
+    #[error("it has arrived before")]
+    Replayed,
+    #[error("it is for another node or another cluster; check the ports in the hosts files")]
+    Misdirected,
+}
+
+impl Wire {
+    /// With a `key`, `entropy` must never have been used before: all nonces derive from it.
+    pub fn new(own: NodeId, key: Option<&[u8]>, entropy: [u8; 32]) -> Wire {
+        let sealer = key.map(|key| Sealer::new(key, entropy));
+        Wire { own, sealer, handshakes: VecDeque::new() }
+    }
+
+    /// The size of `message` as a datagram, without padding.
+    pub fn size(&self, message: &Message) -> usize {
+        let mut counter = ByteCounter(0);
+        serialize(&mut counter, message);
+        counter.0 + if self.sealer.is_some() { SEALED_BYTES } else { PLAIN_BYTES }
+    }
+
+    /// Appends one datagram to `out`, padded to `min_bytes` if it would be shorter.
+    pub fn encode(
+        &mut self,
+        envelope: Envelope,
+        message: &Message,
+        min_bytes: usize,
+        out: &mut Vec<u8>,
+    ) {
+        let Some(sealer) = &mut self.sealer else {
+            let start = out.len();
+            out.extend([MAGIC, VERSION, PLAIN]);
+            write_body(out, envelope, message, (start + min_bytes).saturating_sub(CHECKSUM_BYTES));
+            let checksum = crc32fast::hash(&out[start..]);
+            return out.extend(checksum.to_le_bytes());
+        };
+        let stamp =
+            seal(sealer, Lane::of(message.destination()), envelope, message, min_bytes, out);
+        if let Message::Heartbeat(_) = message {
+            sealer.remember_heartbeat(stamp, envelope, message);
+        }
+    }
+
+    /// Checks a datagram and reads it, decrypting in place. Afterwards, send whatever
+    /// [`Wire::poll_handshake`] returns.
+    pub fn decode(&mut self, now: Time, datagram: &mut [u8]) -> Result<Opened, Rejection> {
+        match (&*datagram, self.sealer.is_some()) {
+            ([MAGIC, VERSION, PLAIN, ..], false) => decode_plain(datagram),
+            ([MAGIC, VERSION, SEALED, ..], true) => self.decode_sealed(now, datagram),
+            ([MAGIC, VERSION, PLAIN, ..], true) => Err(Rejection::Unsealed),
+            ([MAGIC, VERSION, SEALED, ..], false) => Err(Rejection::Sealed),
+            (&[MAGIC, version, ..], _) if version > VERSION => Err(Rejection::Version(version)),
+            _ => Err(Rejection::Malformed),
+        }
+    }
+
+    /// The next datagram that the handshake wants sent.
+    pub fn poll_handshake(&mut self) -> Option<Handshake> {
+        self.handshakes.pop_front()
+    }
+
+    fn decode_sealed(&mut self, now: Time, datagram: &mut [u8]) -> Result<Opened, Rejection> {
+        let sealer = self.sealer.as_mut().ok_or(Rejection::Sealed)?;
+        let (header, encrypted) = datagram
+            .split_at_mut_checked(PREFIX_BYTES + STAMP_BYTES)
+            .ok_or(Rejection::Malformed)?;
+        let stamp = Stamp::read(&header[PREFIX_BYTES..]).ok_or(Rejection::Malformed)?;
+        let body = sealer.open(stamp, header, encrypted).ok_or(Rejection::Unauthentic)?;
+        let (envelope, content) = read_envelope(body).ok_or(Rejection::Malformed)?;
+        if envelope.to != self.own {
+            return Err(Rejection::Misdirected);
+        }
+        let trust = sealer.admit(envelope.from, stamp);
+        if trust == Trust::Replayed {
+            return Err(Rejection::Replayed);
+        }
+        if stamp.lane == Lane::HANDSHAKE {
+            self.greeted(now, envelope.from, stamp, trust, deserialize(content)?)?;
+            return Ok(Opened::Greeting);
+        }
+        let message = deserialize(content)?;
+        if trust == Trust::Fresh {
+            return Ok(Opened::Message(envelope, message));
+        }
+        let challenge = sealer.challenge(now, envelope.from, stamp);
+        self.greet(envelope.from, challenge);
+        Ok(match message {
+            Message::Heartbeat(heartbeat) => Opened::Unproven(envelope, Some(heartbeat.sender)),
+            _ => Opened::Unproven(envelope, None),
+        })
+    }
+
+    fn greeted(
+        &mut self,
+        now: Time,
+        peer: NodeId,
+        stamp: Stamp,
+        trust: Trust,
+        greeting: Greeting,
+    ) -> Result<(), Rejection> {
+        let sealer = self.sealer.as_mut().ok_or(Rejection::Sealed)?;
+        match greeting {
+            Greeting::Challenge { nonce, cause } => {
+                let response = sealer.respond(peer, nonce, cause).ok_or(Rejection::Replayed)?;
+                let heartbeat = sealer.take_heartbeat(peer, cause);
+                let challenge = if trust == Trust::Unproven {
+                    sealer.challenge(now, peer, stamp)
+                } else {
+                    None
+                };
+                self.greet(peer, Some(response));
+                self.greet(peer, challenge);
+                // The peer discarded it, and would otherwise wait a whole interval for the next.
+                if let Some((envelope, message)) = heartbeat {
+                    let mut datagram = Vec::new();
+                    self.encode(envelope, &message, 0, &mut datagram);
+                    self.handshakes.push_back(Handshake { to: peer, datagram });
+                }
+            }
+            Greeting::Response { nonce, counters } => {
+                if trust == Trust::Unproven && !sealer.prove(peer, stamp, nonce, counters) {
+                    return Err(Rejection::Replayed);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn greet(&mut self, to: NodeId, greeting: Option<Greeting>) {
+        if let (Some(sealer), Some(greeting)) = (&mut self.sealer, greeting) {
+            let envelope = Envelope { cluster: None, from: self.own, member: MemberId(0), to };
+            let mut datagram = Vec::new();
+            seal(sealer, Lane::HANDSHAKE, envelope, &greeting, 0, &mut datagram);
+            self.handshakes.push_back(Handshake { to, datagram });
+        }
+    }
+}
+
+fn seal(
+    sealer: &mut Sealer,
+    lane: Lane,
+    envelope: Envelope,
+    content: &impl Serialize,
+    min_bytes: usize,
+    out: &mut Vec<u8>,
+) -> Stamp {
+    let start = out.len();
+    let stream = sealer.stream(envelope.to, lane);
+    let stamp = stream.stamp();
+    out.extend([MAGIC, VERSION, SEALED]);
+    stamp.write(out);
+    write_body(out, envelope, content, (start + min_bytes).saturating_sub(TAG_BYTES));
+    let (header, body) = out[start..].split_at_mut(PREFIX_BYTES + STAMP_BYTES);
+    let tag = stream.seal(header, body);
+    out.extend(tag.as_ref());
+    stamp
+}
+
+fn decode_plain(datagram: &[u8]) -> Result<Opened, Rejection> {
+    let (envelope, content) = datagram
+        .split_last_chunk()
+        .filter(|(covered, checksum)| crc32fast::hash(covered).to_le_bytes() == **checksum)
+        .and_then(|(covered, _)| read_envelope(covered.get(PREFIX_BYTES..)?))
+        .ok_or(Rejection::Malformed)?;
+    Ok(Opened::Message(envelope, deserialize(content)?))
+}
+
+/// Appends the envelope and the content, and pads `out` up to `end`.
+fn write_body(out: &mut Vec<u8>, envelope: Envelope, content: &impl Serialize, end: usize) {
+    out.extend(envelope.cluster.map_or(0, |cluster| cluster.0).to_le_bytes());
+    out.extend(envelope.from.0.to_le_bytes());
+    out.extend(envelope.member.0.to_le_bytes());
+    out.extend(envelope.to.0.to_le_bytes());
+    serialize(out, content);
+    out.resize(end.max(out.len()), 0);
+}
+
+fn read_envelope(body: &[u8]) -> Option<(Envelope, &[u8])> {
+    let (cluster, rest) = body.split_first_chunk()?;
+    let (from, rest) = rest.split_first_chunk()?;
+    let (member, rest) = rest.split_first_chunk()?;
+    let (to, content) = rest.split_first_chunk()?;
+    let cluster = u64::from_le_bytes(*cluster);
+    let envelope = Envelope {
+        cluster: (cluster != 0).then_some(ClusterId(cluster)),
+        from: NodeId(u32::from_le_bytes(*from)),
+        member: MemberId(u64::from_le_bytes(*member)),
+        to: NodeId(u32::from_le_bytes(*to)),
+    };
+    Some((envelope, content))
+}
+
+fn serialize(out: &mut impl io::Write, content: &impl Serialize) {
+    rmp_serde::encode::write(out, content).expect("plain data encodes into memory");
+}
+
+fn deserialize<'a, T: Deserialize<'a>>(content: &'a [u8]) -> Result<T, Rejection> {
+    let mut deserializer = rmp_serde::Deserializer::from_read_ref(content);
+    deserializer.set_max_depth(MAX_DEPTH);
+    T::deserialize(&mut deserializer).map_err(|_| Rejection::Malformed)
+}
+
+struct ByteCounter(usize);
+
+impl io::Write for ByteCounter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0 += bytes.len();
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

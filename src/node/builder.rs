@@ -1,0 +1,336 @@
+//! Configuring a node, starting it, and what is done to its directory while it does not run.
+
+use std::fmt;
+use std::io;
+use std::net::IpAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::error::StartError;
+use super::handle::Node;
+use super::ports::{self, Ports};
+use super::run::{Runner, entropy, seed};
+use super::transport::Transport;
+use crate::machine::{self, Inspection, Keeper, Persistent, StateMachine};
+use crate::net::{self, Faults, MIN_KEY_BYTES, Wire};
+use crate::paxos::{
+    DATAGRAM_BYTES, ENVELOPE_BYTES, Limits, MAX_MEMBERS, MESSAGE_BYTES, Member, NodeId, Policy,
+    Settings,
+};
+use crate::storage::{Directory, Geometry, RealFileSystem, StorageError};
+
+const MAX_NAME_BYTES: usize = 64;
+/// The longest DNS name.
+const MAX_HOST_BYTES: usize = 253;
+/// From room for a heartbeat with the longest name and host, up to a jumbo frame.
+const DATAGRAM_RANGE: std::ops::RangeInclusive<usize> = 768..=8952;
+
+/// The settings of one node. Only [`Builder::members`] has no default.
+///
+/// ```
+/// # #[derive(Default, serde::Serialize, serde::Deserialize)]
+/// # struct Counter(u64);
+/// # impl synod::StateMachine for Counter {
+/// #     type Command = u64;
+/// #     type Output = u64;
+/// #     fn apply(&mut self, step: u64, _: &synod::Context) -> u64 { self.0 += step; self.0 }
+/// # }
+/// # let directory = tempfile::tempdir()?;
+/// let ports = synod::Ports::loopback()?;
+/// let node = synod::Builder::new("alice", directory.path(), Counter::default)
+///     .members([ports.member("alice")])
+///     .ports(ports)
+///     .start()?;
+/// assert_eq!(node.submit(&2)?.output, 2);
+/// node.shutdown()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[must_use]
+pub struct Builder<M: StateMachine> {
+    name: String,
+    directory: PathBuf,
+    keeper: Keeper<M>,
+    members: Vec<Member>,
+    policy: Policy,
+    limits: Limits,
+    key: Option<Vec<u8>>,
+    insecure: bool,
+    bind: Option<IpAddr>,
+    ports: Option<Ports>,
+    datagram_bytes: usize,
+    offload: bool,
+    timeout: Duration,
+    history_bytes: usize,
+    fault_seed: Option<u64>,
+}
+
+impl<M: StateMachine> Builder<M> {
+    /// A node whose state machine is plain serde data. `initial` makes the state before the first
+    /// command, which must be the same on every node. `directory` is this node's alone, and is
+    /// made if it is missing.
+    pub fn new(
+        name: impl Into<String>,
+        directory: impl Into<PathBuf>,
+        initial: impl FnMut() -> M + Send + 'static,
+    ) -> Builder<M>
+    where
+        M: Serialize + DeserializeOwned,
+    {
+        Builder::with_keeper(name.into(), directory.into(), Keeper::in_memory(initial))
+    }
+
+    /// A node whose state machine keeps its own files. `open` is given a folder inside `directory`,
+    /// which is empty the first time.
+    pub fn persistent(
+        name: impl Into<String>,
+        directory: impl Into<PathBuf>,
+        open: impl FnMut(&Path) -> io::Result<M> + Send + 'static,
+    ) -> Builder<M>
+    where
+        M: Persistent,
+    {
+        Builder::with_keeper(name.into(), directory.into(), Keeper::persistent(open))
+    }
+
+    fn with_keeper(name: String, directory: PathBuf, keeper: Keeper<M>) -> Builder<M> {
+        Builder {
+            name,
+            directory,
+            keeper,
+            members: Vec::new(),
+            policy: Policy::default(),
+            limits: Limits::default(),
+            key: None,
+            insecure: false,
+            bind: None,
+            ports: None,
+            datagram_bytes: DATAGRAM_BYTES,
+            offload: true,
+            timeout: Duration::from_secs(5),
+            history_bytes: 4 << 20,
+            fault_seed: None,
+        }
+    }
+
+    /// The first members, this node included. Once the cluster has formed, its log says who the
+    /// members are, and this list only overrides their addresses.
+    pub fn members(self, members: impl IntoIterator<Item = Member>) -> Self {
+        Builder { members: members.into_iter().collect(), ..self }
+    }
+
+    /// What a node does when it has a command and does not lead.
+    pub fn policy(self, policy: Policy) -> Self {
+        Builder { policy, ..self }
+    }
+
+    /// The secret with which every datagram is encrypted and authenticated: 32 or more random
+    /// bytes, the same on every node.
+    pub fn key(self, key: impl Into<Vec<u8>>) -> Self {
+        Builder { key: Some(key.into()), ..self }
+    }
+
+    /// Allows addresses off loopback without a key. Anyone who can send to them can then change
+    /// the log.
+    pub fn insecure(self, insecure: bool) -> Self {
+        Builder { insecure, ..self }
+    }
+
+    /// Where to listen, if not at this node's `host`: behind NAT, for example.
+    pub fn bind(self, address: IpAddr) -> Self {
+        Builder { bind: Some(address), ..self }
+    }
+
+    /// Listens on ports that are reserved already, and binds none.
+    pub fn ports(self, ports: Ports) -> Self {
+        Builder { ports: Some(ports), ..self }
+    }
+
+    /// How long [`Node::submit`] and [`Node::read`] wait for a majority. The default is 5 s.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Builder { timeout, ..self }
+    }
+
+    /// After how many commands a quiet node checkpoints. The default is 5.
+    pub fn checkpoint_every(mut self, commands: u64) -> Self {
+        self.limits.checkpoint_every = commands;
+        self
+    }
+
+    /// How much applied log is kept for peers, which past that catch up from a snapshot. The
+    /// default is 8 MiB.
+    pub fn retain_bytes(mut self, bytes: usize) -> Self {
+        self.limits.retain_bytes = bytes.min(usize::MAX >> 8);
+        self
+    }
+
+    /// How much of the latest commands a [subscription](Node::subscribe) can reach back over. The
+    /// default is 4 MiB.
+    pub fn history_bytes(self, history_bytes: usize) -> Self {
+        Builder { history_bytes, ..self }
+    }
+
+    /// The largest UDP payload, from 768 to 8,952. The default of 1,232 never fragments. The node
+    /// that founds the cluster fixes it for good.
+    pub fn datagram_bytes(self, datagram_bytes: usize) -> Self {
+        Builder { datagram_bytes, ..self }
+    }
+
+    /// Whether to hand the kernel many datagrams at once where it can take them, as it does by
+    /// default. Turn it off to have local packet filters and counters see each datagram singly.
+    pub fn offload(self, offload: bool) -> Self {
+        Builder { offload, ..self }
+    }
+
+    /// Makes the chances of [faults](crate::Fault) repeat from run to run.
+    pub fn fault_seed(self, seed: u64) -> Self {
+        Builder { fault_seed: Some(seed), ..self }
+    }
+
+    /// Locks and recovers the directory, binds the ports and starts the node's threads. It does not
+    /// wait for the other members.
+    pub fn start(self) -> Result<Node<M>, StartError> {
+        let settings = self.settings()?;
+        self.check_security()?;
+        let directory = self.open()?;
+        let sockets = match &self.ports {
+            Some(ports) => ports.sockets()?,
+            None => ports::listen(&settings.own, self.bind)?,
+        };
+        let poll = mio::Poll::new()?;
+        let wire = Wire::new(settings.own.node(), self.key.as_deref(), entropy()?);
+        let faults = Faults::new(self.fault_seed.map_or_else(seed, Ok)?);
+        let name = &settings.own.name;
+        let transport = Transport::new(name, sockets, self.offload, poll.registry(), wire, faults)?;
+        let runner = Runner { poll, directory, keeper: self.keeper, settings };
+        let shared = runner.launch(transport, self.history_bytes)?;
+        Ok(Node::new(shared, self.timeout, self.insecure || self.key.is_some()))
+    }
+
+    /// Makes the directory that of the first node of a new cluster, with the state at `source`: a
+    /// [backup](Node::backup), a stopped node's directory, or this very directory. Start this node
+    /// afterwards, and the other members on empty directories.
+    ///
+    /// Whatever the old cluster committed after `source` was written is lost.
+    pub fn restore(mut self, source: impl AsRef<Path>) -> Result<(), StartError> {
+        let (settings, directory) = (self.settings()?, self.open()?);
+        let (source, own) = (source.as_ref(), self.directory.canonicalize()?);
+        let in_place = source.canonicalize().is_ok_and(|source| source == own);
+        let source = if in_place { &self.directory } else { source };
+        Ok(machine::restore(&directory, source, &mut self.keeper, &settings, seed()?)?)
+    }
+
+    /// Verifies the directory of a node that is not running, or a backup whose path stands in the
+    /// directory's place. It uses neither the name nor the members.
+    pub fn check(mut self) -> Result<Inspection, StorageError> {
+        machine::check(Arc::new(RealFileSystem), &self.directory, &mut self.keeper)
+    }
+
+    /// As [`Node::reset`] for a node that is not running, and so cannot tell whether the others
+    /// can do without it.
+    pub fn reset(self, force: bool) -> Result<(), StartError> {
+        Ok(self.open()?.reset(force, seed()?)?)
+    }
+
+    fn open(&self) -> Result<Directory, StorageError> {
+        let name = self.own().map_or(&self.name, |own| &own.name);
+        Directory::open(Arc::new(RealFileSystem), &self.directory, name, Geometry::default())
+    }
+
+    fn own(&self) -> Option<&Member> {
+        self.members.iter().find(|member| member.name.to_lowercase() == self.name.to_lowercase())
+    }
+
+    fn settings(&self) -> Result<Settings, StartError> {
+        let invalid = |reason: String| Err(StartError::Invalid(reason));
+        check_members(&self.members).map_err(StartError::Invalid)?;
+        let Some(own) = self.own().cloned() else {
+            let names: Vec<_> = self.members.iter().map(|member| &*member.name).collect();
+            return invalid(format!(
+                "{} is not among the members [{}]",
+                self.name,
+                names.join(", ")
+            ));
+        };
+        if !DATAGRAM_RANGE.contains(&self.datagram_bytes) {
+            let (least, most) = DATAGRAM_RANGE.into_inner();
+            let bytes = self.datagram_bytes;
+            return invalid(format!("datagram_bytes must be from {least} to {most}, not {bytes}"));
+        }
+        if self.limits.checkpoint_every == 0 {
+            return invalid("checkpoint_every must be 1 or more".into());
+        }
+        let value_bytes = self.datagram_bytes - ENVELOPE_BYTES - MESSAGE_BYTES;
+        let limits = Limits { value_bytes, ..self.limits.clone() };
+        Ok(Settings { own, hosts: self.members.clone(), policy: self.policy, limits })
+    }
+
+    fn check_security(&self) -> Result<(), StartError> {
+        let listening = self.ports.as_ref().map(Ports::ip).or(self.bind).map(|ip| ip.to_string());
+        let mut hosts = self.members.iter().map(|member| &member.host).chain(&listening);
+        match (&self.key, hosts.find(|host| !net::is_loopback(host))) {
+            (Some(key), _) if key.len() < MIN_KEY_BYTES => {
+                Err(StartError::ShortKey { bytes: key.len() })
+            }
+            (None, Some(host)) if !self.insecure => {
+                Err(StartError::KeyRequired { host: host.clone() })
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// It leaves the key out.
+impl<M: StateMachine> fmt::Debug for Builder<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder")
+            .field("name", &self.name)
+            .field("directory", &self.directory)
+            .field("members", &self.members)
+            .finish_non_exhaustive()
+    }
+}
+
+pub(super) fn check_member(Member { name, host, ports }: &Member) -> Result<(), String> {
+    let is_word = |text: &str, max_bytes| {
+        (1..=max_bytes).contains(&text.len())
+            && !text.contains(|letter: char| letter.is_whitespace() || letter.is_control())
+    };
+    let [proposer, acceptor, learner] = ports;
+    if !is_word(name, MAX_NAME_BYTES) {
+        Err(format!("the name {name:?} must be one word of at most {MAX_NAME_BYTES} bytes"))
+    } else if !is_word(host, MAX_HOST_BYTES) {
+        Err(format!("{host:?}, the host of {name}, is no IP address or DNS name"))
+    } else if ports.contains(&0)
+        || proposer == acceptor
+        || acceptor == learner
+        || learner == proposer
+    {
+        Err(format!("{name} needs three different ports other than 0, and has {ports:?}"))
+    } else {
+        Ok(())
+    }
+}
+
+fn check_members(members: &[Member]) -> Result<(), String> {
+    if members.len() > MAX_MEMBERS {
+        return Err(format!("a cluster has at most {MAX_MEMBERS} members, not {}", members.len()));
+    }
+    for (place, member) in members.iter().enumerate() {
+        check_member(member)?;
+        for Member { name, host, ports } in &members[..place] {
+            if NodeId::of(name) == member.node() {
+                return Err(format!("the names {name} and {} cannot be told apart", member.name));
+            }
+            if let Some(port) = ports.iter().find(|port| member.ports.contains(port))
+                && host.eq_ignore_ascii_case(&member.host)
+            {
+                return Err(format!("{name} and {} both have port {port} of {host}", member.name));
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,263 @@
+//! The replica, its sockets, and the callers who wait for something from it other than a command.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::task::Waker;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::desk::{Batch, Desk};
+use super::error::{Error, Stop};
+use super::pending::Reply;
+use super::stats::Stats;
+use super::transport::Transport;
+use crate::paxos::{CommandId, Event, Input, Replica, Status, Time};
+
+/// How many callers may wait for one kind of thing.
+pub const MAX_WAITERS: usize = 65_536;
+
+pub type Done = Reply<Result<(), Error>>;
+
+/// Why the replica is no longer driven.
+#[derive(Clone, Debug)]
+pub enum Halt {
+    Stop(Stop),
+    /// The directory has lost something, for this reason, and a blank replica takes over.
+    Amnesia(String),
+    /// The node stops and clears its directory, and with `force` forgets its cluster too.
+    Reset {
+        force: bool,
+    },
+}
+
+/// Callers who wait for a numbered event, in the order of the numbers, each until a deadline.
+#[derive(Default)]
+pub struct Waiters {
+    waiting: VecDeque<(u64, Time, Done)>,
+    /// No deadline is earlier than this.
+    earliest: Option<Time>,
+}
+
+impl Waiters {
+    pub fn push(&mut self, number: u64, deadline: Time, reply: Done, wakers: &mut Vec<Waker>) {
+        if self.waiting.len() >= MAX_WAITERS {
+            return wakers.extend(reply.leave(Err(Error::Busy)));
+        }
+        self.earliest = Some(self.earliest.map_or(deadline, |earliest| earliest.min(deadline)));
+        self.waiting.push_back((number, deadline, reply));
+    }
+
+    fn answer(&mut self, through: u64, answer: &Result<(), Error>, wakers: &mut Vec<Waker>) {
+        while let Some((.., reply)) = self.waiting.pop_front_if(|(number, ..)| *number <= through) {
+            wakers.extend(reply.leave(answer.clone()));
+        }
+    }
+
+    /// Fails those whose time is up, and tells when to look again.
+    fn expire(&mut self, now: Time, wakers: &mut Vec<Waker>) -> Option<Time> {
+        if self.earliest.take_if(|earliest| *earliest <= now).is_some() {
+            for (number, deadline, reply) in mem::take(&mut self.waiting) {
+                if deadline <= now {
+                    wakers.extend(reply.leave(Err(Error::NoMajority)));
+                } else {
+                    self.push(number, deadline, reply, wakers);
+                }
+            }
+        }
+        self.earliest
+    }
+}
+
+/// What other threads have left for the next turn.
+#[derive(Default)]
+pub struct Mail {
+    pub inputs: Vec<Input>,
+    /// Linearizable reads, each with its timeout.
+    pub reads: Vec<(Duration, Done)>,
+    /// How long the latest write to the log took.
+    pub sync_time: Option<Duration>,
+    /// Why no more reads are taken.
+    pub closed: Option<Stop>,
+}
+
+pub struct Engine {
+    pub replica: Replica,
+    pub transport: Transport,
+    pub halt: Option<Halt>,
+    /// When the next turn is needed at the latest.
+    pub due: Time,
+    /// When the loop wakes by itself.
+    pub alarm: Time,
+    /// Those to wake once the engine is unlocked.
+    pub wakers: Vec<Waker>,
+    pub queueing: Waiters,
+    pub leading: Waiters,
+    reading: Waiters,
+    /// For each batch in flight: its last command, when it came in, and how many it holds.
+    timed: VecDeque<(CommandId, Time, u32)>,
+    /// Where [`Node::reset_stats`](crate::Node::reset_stats) last drew the line.
+    pub baseline: Stats,
+    /// The commands that change the members, each with its caller.
+    pub changing: VecDeque<(CommandId, Done)>,
+    mail: Mail,
+    batch: Batch,
+    verdicts: Vec<Result<CommandId, Error>>,
+}
+
+impl Engine {
+    pub fn new(replica: Replica, transport: Transport) -> Engine {
+        Engine {
+            replica,
+            transport,
+            halt: None,
+            due: Time::ZERO,
+            alarm: Time::ZERO,
+            wakers: Vec::new(),
+            queueing: Waiters::default(),
+            leading: Waiters::default(),
+            reading: Waiters::default(),
+            timed: VecDeque::new(),
+            baseline: Stats::default(),
+            changing: VecDeque::new(),
+            mail: Mail::default(),
+            batch: Batch::default(),
+            verdicts: Vec::new(),
+        }
+    }
+
+    /// Stops driving the replica. The first reason stands, but a stop overrides a fresh start.
+    pub fn halt(&mut self, halt: Halt) {
+        if matches!(self.halt, None | Some(Halt::Amnesia(_))) {
+            self.halt = Some(halt);
+        }
+    }
+
+    /// Carries on with a blank replica, unless the node was stopped meanwhile.
+    pub fn restart(&mut self, replica: Replica) {
+        let old = mem::replace(&mut self.replica, replica);
+        self.transport.stats.include(old.counters());
+        self.halt.take_if(|halt| matches!(halt, Halt::Amnesia(_)));
+    }
+
+    /// Why nothing can be asked of the replica, if that is so.
+    pub fn obstacle(&self) -> Option<Error> {
+        self.halt.as_ref().map(|halt| match halt {
+            Halt::Stop(stop) => Error::Stopped(stop.clone()),
+            Halt::Reset { .. } => Error::Stopped(Stop::Reset),
+            Halt::Amnesia(_) => Error::Busy,
+        })
+    }
+
+    /// Fails everyone who waits on the replica.
+    pub fn abandon(&mut self, stop: &Stop) {
+        self.timed.clear();
+        let (refused, unknown) = (Error::Stopped(stop.clone()), Error::Interrupted(stop.clone()));
+        self.reading.answer(u64::MAX, &Err(refused.clone()), &mut self.wakers);
+        self.leading.answer(u64::MAX, &Err(refused), &mut self.wakers);
+        self.queueing.answer(u64::MAX, &Err(unknown.clone()), &mut self.wakers);
+        for (_, reply) in self.changing.drain(..) {
+            self.wakers.extend(reply.leave(Err(unknown.clone())));
+        }
+    }
+
+    pub fn take_mail(&mut self, now: Time, mailbox: &Mutex<Mail>) {
+        let mut mail = mem::replace(&mut *mailbox.lock(), mem::take(&mut self.mail));
+        if let Some(sync_time) = mail.sync_time.take() {
+            self.transport.stats.sync_latency.record(sync_time, 1);
+        }
+        for input in mail.inputs.drain(..) {
+            if let Input::Applied(progress) = &input
+                && let Some(answered) = progress.answered
+            {
+                self.time_commits(now, answered);
+            }
+            self.replica.step(now, input);
+        }
+        for (timeout, reply) in mail.reads.drain(..) {
+            let deadline = now.saturating_add(timeout);
+            self.reading.push(self.replica.read(deadline), deadline, reply, &mut self.wakers);
+        }
+        self.mail = mail;
+    }
+
+    pub fn take_commands<O>(&mut self, now: Time, desk: &Desk<O>) {
+        desk.take(&mut self.batch);
+        if self.batch.commands.is_empty() {
+            return;
+        }
+        self.verdicts.extend(self.batch.iter().map(|(command, key)| {
+            self.replica.submit(command, key).map_err(|why| Error::refused(why, command.len()))
+        }));
+        self.batch.clear();
+        let taken = self.verdicts.iter().flatten();
+        if let Some(&last) = taken.clone().next_back() {
+            self.timed.push_back((last, now, taken.count() as u32));
+        }
+        desk.number(self.verdicts.drain(..), &mut self.wakers);
+    }
+
+    /// Polls the replica, and carries out its sends and its events. Its other output is left for
+    /// the workers.
+    pub fn poll(&mut self, now: Time) {
+        let released = self.transport.release(now, &mut self.replica);
+        let due = self.replica.poll(now);
+
+        let mut events = mem::take(&mut self.replica.output.events);
+        events.drain(..).for_each(|event| self.handle(now, event));
+        self.replica.output.events = events;
+        if self.halt.is_none() {
+            self.transport.send(now, &self.replica.output.sends, &self.replica);
+        }
+        self.replica.output.sends.clear();
+        if self.replica.is_closed() {
+            self.halt(Halt::Stop(Stop::Shutdown));
+        }
+
+        let expiries = [&mut self.reading, &mut self.leading]
+            .map(|waiters| waiters.expire(now, &mut self.wakers));
+        self.due = expiries.into_iter().chain([released]).flatten().fold(due, Time::min);
+    }
+
+    pub fn status(&self, now: Time) -> Status {
+        let mut status = self.replica.status(now);
+        status.warnings.extend(self.transport.addresses.problems().cloned());
+        status.warnings.extend(self.transport.warnings.standing(now).cloned());
+        if let Some(Error::Stopped(stop)) = self.obstacle() {
+            status.writable = false;
+            status.waiting_for = Some(format!("this node has stopped: {stop}"));
+        }
+        status
+    }
+
+    pub fn stats(&self, now: Time) -> Stats {
+        let mut stats = Stats { elapsed: now, ..self.transport.stats.clone() };
+        stats.include(self.replica.counters());
+        stats
+    }
+
+    fn handle(&mut self, now: Time, event: Event) {
+        match event {
+            Event::Readable(number) => self.reading.answer(number, &Ok(()), &mut self.wakers),
+            Event::Queued(number) => self.queueing.answer(number, &Ok(()), &mut self.wakers),
+            Event::Leading => self.leading.answer(u64::MAX, &Ok(()), &mut self.wakers),
+            Event::Addresses(members) => self.transport.addresses.replace(members),
+            Event::Warning(text) => self.transport.warnings.log(now, &text),
+            Event::Removed => self.halt(Halt::Stop(Stop::Removed)),
+            Event::Amnesia(reason) => self.halt(Halt::Amnesia(reason)),
+        }
+    }
+
+    /// Commands are timed by the batch, since a clock reading costs as much as a submission.
+    fn time_commits(&mut self, now: Time, answered: CommandId) {
+        while let Some((last, began, count)) = self.timed.front_mut() {
+            let left = last.number.saturating_sub(answered.number).min(u64::from(*count)) as u32;
+            if last.origin != answered.origin || left == *count {
+                break;
+            }
+            self.transport.stats.commit_latency.record(now.saturating_sub(*began), *count - left);
+            *count = left;
+            self.timed.pop_front_if(|_| left == 0);
+        }
+    }
+}

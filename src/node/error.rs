@@ -1,0 +1,171 @@
+//! What can go wrong, and what each case means for the caller.
+
+use std::io;
+use std::net::SocketAddr;
+
+use crate::net::MIN_KEY_BYTES;
+use crate::paxos::{ChangeError, MAX_COMMAND_BYTES, Refusal, Role};
+use crate::storage::StorageError;
+
+/// Why a running node did not do what was asked.
+///
+/// There are two kinds, which [`Error::is_refusal`] tells apart. After a refusal nothing has
+/// changed and nothing will. Otherwise the outcome is not known yet: the command may still be
+/// applied, so it is safe to submit again only under the same [`Key`](crate::Key).
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Refused: too much is waiting already.
+    #[error("the node is busy; try again in a moment")]
+    Busy,
+    /// Refused: the command is larger than about 1 MiB once encoded.
+    #[error("the command takes {bytes} bytes, and the limit is {MAX_COMMAND_BYTES}")]
+    TooLarge {
+        /// Its encoded size.
+        bytes: usize,
+    },
+    /// Refused: the request makes no sense, for the given reason.
+    #[error("{0}")]
+    Invalid(String),
+    /// Refused: the [`Key`](crate::Key) was first used for a different request.
+    #[error("this idempotency key was used for a different request")]
+    KeyReused,
+    /// Refused: the change of membership or of leader breaks a rule.
+    #[error(transparent)]
+    Change(#[from] ChangeError),
+    /// Refused: a read, or a bid to lead, found no majority in time.
+    #[error("no majority of the cluster answered in time")]
+    NoMajority,
+    /// Refused: a subscription asked for a command that is no longer in memory.
+    #[error("the oldest command that a subscription can still reach is number {oldest}")]
+    Lagged {
+        /// The lowest index that can be had.
+        oldest: u64,
+    },
+    /// Refused: the node has stopped.
+    #[error("the node has stopped: {0}")]
+    Stopped(Stop),
+    /// Refused: the backup could not be written, for the given reason.
+    #[error("{0}")]
+    Backup(String),
+    /// The command took effect once, while this node was far behind, and its output was too large
+    /// for the cluster to keep until then.
+    #[error("the command was applied, but its output is no longer known")]
+    Forgotten,
+    /// Not known yet: the command did not commit in time. It is on this node's disk, and will be
+    /// applied once when a majority is back, after a restart too.
+    #[error("the command has not committed yet; it is queued on disk, and will be applied once")]
+    Queued,
+    /// Not known yet: the command reached neither a majority nor this node's disk in time.
+    #[error("the command has not committed yet, and may still")]
+    Timeout,
+    /// Not known yet: the node stopped, or lost its data, while the command was on its way.
+    #[error("the outcome is not known, because the node stopped: {0}")]
+    Interrupted(Stop),
+}
+
+impl Error {
+    /// Whether it is certain that the request had no effect and will have none.
+    ///
+    /// ```
+    /// assert!(synod::Error::Busy.is_refusal());
+    /// assert!(!synod::Error::Queued.is_refusal());
+    /// ```
+    pub fn is_refusal(&self) -> bool {
+        !matches!(self, Error::Forgotten | Error::Queued | Error::Timeout | Error::Interrupted(_))
+    }
+
+    pub(super) fn refused(refusal: Refusal, bytes: usize) -> Error {
+        match refusal {
+            Refusal::Busy => Error::Busy,
+            Refusal::TooLarge => Error::TooLarge { bytes },
+            Refusal::Change(error) => Error::Change(error),
+        }
+    }
+}
+
+/// Why a node stopped.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Stop {
+    /// [`Node::shutdown`](crate::Node::shutdown) was called, or the last handle was dropped.
+    #[error("it was shut down")]
+    Shutdown,
+    /// [`Node::abort`](crate::Node::abort) was called.
+    #[error("it was aborted")]
+    Aborted,
+    /// [`Node::reset`](crate::Node::reset) was called.
+    #[error("it was reset")]
+    Reset,
+    /// It was removed from the cluster, and the others no longer need it.
+    #[error("it was removed from the cluster")]
+    Removed,
+    /// Its data directory could not be read or written. A restart recovers all that was synced.
+    #[error("its storage failed: {0}")]
+    Storage(String),
+    /// The operating system refused it a thread or its event loop.
+    #[error("the operating system failed it: {0}")]
+    System(String),
+    /// The state machine panicked, or synod did, with this message.
+    #[error("{0}")]
+    Panicked(String),
+}
+
+/// Why a node could not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    /// The settings are at odds with each other or with a limit, as described.
+    #[error("{0}")]
+    Invalid(String),
+    /// The key is too short to be safe.
+    #[error("the cluster key has {bytes} bytes, and needs {MIN_KEY_BYTES} or more")]
+    ShortKey {
+        /// Its size.
+        bytes: usize,
+    },
+    /// An address is off loopback, and there is no key.
+    #[error(
+        "{host} is not a loopback address, so the cluster needs a key; \
+         on a network that you trust, set `insecure` instead"
+    )]
+    KeyRequired {
+        /// The first such address.
+        host: String,
+    },
+    /// This node's own host name did not resolve.
+    #[error("cannot resolve {host}: {source}; set `bind` to the address to listen on")]
+    Resolve {
+        /// The name.
+        host: String,
+        /// What the resolver said.
+        source: io::Error,
+    },
+    /// A port could not be bound.
+    #[error("cannot listen on {address} for the {role}: {}", explain(source))]
+    Bind {
+        /// Whose port it is.
+        role: Role,
+        /// The address that was tried.
+        address: SocketAddr,
+        /// What the operating system said.
+        source: io::Error,
+    },
+    /// The data directory could not be used.
+    #[error(transparent)]
+    Storage(#[from] StorageError),
+    /// The operating system refused a thread, an event loop or random bytes.
+    #[error("the operating system refused: {0}")]
+    System(#[from] io::Error),
+}
+
+fn explain(error: &io::Error) -> String {
+    match error.kind() {
+        io::ErrorKind::AddrInUse => "the port is in use; is this node running already?".into(),
+        io::ErrorKind::AddrNotAvailable => {
+            "no interface here has that address; behind NAT, set `bind` to a local one or 0.0.0.0"
+                .into()
+        }
+        _ => error.to_string(),
+    }
+}

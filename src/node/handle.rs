@@ -1,0 +1,317 @@
+//! The handle that callers hold: writing, reading and stopping. `operate` has the rest.
+
+use std::borrow::Borrow;
+use std::cell::Cell;
+use std::fmt;
+use std::mem;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use super::desk::{Batch, Receipt, Ticket};
+use super::engine::{Done, Engine, Halt, MAX_WAITERS};
+use super::error::{Error, Stop};
+use super::history::Subscription;
+use super::key::Key;
+use super::pending::{Pending, pending};
+use super::run::is_own_thread;
+use super::shared::{Ending, Shared};
+use crate::machine::{self, StateMachine};
+use crate::paxos::Time;
+
+/// How long a clean stop waits for the last checkpoint, before it makes do with the log.
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(30);
+
+/// A running node. Clones are cheap and refer to the same node, which shuts down when the last of
+/// them is dropped. A [`Builder`](crate::Builder) starts one.
+///
+/// | | Blocking | Pipelined or awaitable |
+/// |---|---|---|
+/// | Write | [`submit`](Self::submit) | [`propose`](Self::propose) |
+/// | Write, safe to retry | [`submit_keyed`](Self::submit_keyed) | [`propose_keyed`](Self::propose_keyed) |
+/// | Linearizable read | [`read`](Self::read) | [`read_async`](Self::read_async) |
+/// | Local read | [`read_local`](Self::read_local) | |
+pub struct Node<M: StateMachine>(Arc<Owner<M>>);
+
+/// The node's own threads hold `shared` too, so this is what counts the handles.
+struct Owner<M: StateMachine> {
+    shared: Arc<Shared<M>>,
+    timeout: Duration,
+    /// Members may be off loopback.
+    open: bool,
+}
+
+impl<M: StateMachine> Node<M> {
+    pub(super) fn new(shared: Arc<Shared<M>>, timeout: Duration, open: bool) -> Node<M> {
+        Node(Arc::new(Owner { shared, timeout, open }))
+    }
+
+    pub(super) fn shared(&self) -> &Shared<M> {
+        &self.0.shared
+    }
+
+    pub(super) fn may_leave_loopback(&self) -> bool {
+        self.0.open
+    }
+
+    /// This node's name, as it stands among the members.
+    pub fn name(&self) -> &str {
+        &self.shared().name
+    }
+
+    /// Has the cluster apply `command`, and blocks until a majority has it on disk and this node
+    /// has applied it.
+    ///
+    /// If that takes longer than [`Builder::timeout`](crate::Builder::timeout), the command is put
+    /// on this node's disk, to be applied when it can be, and the answer is [`Error::Queued`].
+    pub fn submit(&self, command: &M::Command) -> Result<Receipt<M::Output>, Error> {
+        self.see_through(self.hand_in_one(command, None, Shared::drive)?)
+    }
+
+    /// As [`Node::submit`], but the command takes effect once however often, and at whichever
+    /// nodes, it is submitted under `key`.
+    pub fn submit_keyed(
+        &self,
+        command: &M::Command,
+        key: Key,
+    ) -> Result<Receipt<M::Output>, Error> {
+        self.see_through(self.hand_in_one(command, Some(key), Shared::drive)?)
+    }
+
+    /// Sends `command` on its way without waiting. A node's commands are applied in the order in
+    /// which they were proposed, and those in flight together share datagrams and syncs.
+    ///
+    /// An error here is always a refusal. The ticket may bring one too.
+    pub fn propose(&self, command: &M::Command) -> Result<Ticket<M::Output>, Error> {
+        self.hand_in_one(command, None, Shared::ring)
+    }
+
+    /// As [`Node::propose`], under an idempotency key.
+    pub fn propose_keyed(
+        &self,
+        command: &M::Command,
+        key: Key,
+    ) -> Result<Ticket<M::Output>, Error> {
+        self.hand_in_one(command, Some(key), Shared::ring)
+    }
+
+    /// Proposes all of `commands`, or after an error none. They are not a transaction: other
+    /// nodes' commands may come between them.
+    pub fn propose_all(
+        &self,
+        commands: impl IntoIterator<Item = impl Borrow<M::Command>>,
+    ) -> Result<Vec<Ticket<M::Output>>, Error> {
+        let commands = commands.into_iter().map(|command| (command, None));
+        let mut tickets = Vec::with_capacity(commands.size_hint().0.min(MAX_WAITERS));
+        self.hand_in(commands, |ticket| tickets.push(ticket), Shared::drive)?;
+        Ok(tickets)
+    }
+
+    /// Puts every command proposed so far on this node's disk. From then on they survive a crash,
+    /// and are applied once, in order, when a majority is back. Their tickets stay good.
+    pub fn queue(&self) -> Pending<Result<(), Error>> {
+        self.request(|engine, _, reply| {
+            engine.queueing.push(engine.replica.queue(), Time::MAX, reply, &mut engine.wakers);
+        })
+    }
+
+    /// The commands that were queued before this node last stopped and that its checkpoint does not
+    /// cover, each with a ticket for its outcome. Only the first call gets them.
+    pub fn inherited(&self) -> Vec<(M::Command, Ticket<M::Output>)> {
+        mem::take(&mut self.shared().inherited.lock())
+    }
+
+    /// Shows `look` a state that includes every command that any node had acknowledged before this
+    /// call. It fails with [`Error::NoMajority`] after [`Builder::timeout`](crate::Builder::timeout).
+    ///
+    /// Commands wait while `look` runs, so keep it short, and do not use the node from inside it.
+    pub fn read<R>(&self, look: impl FnOnce(&M) -> R) -> Result<R, Error> {
+        self.start_read(self.0.timeout, Shared::drive).wait()?;
+        self.read_local(look)
+    }
+
+    /// As [`Node::read`], on any runtime.
+    pub async fn read_async<R>(&self, look: impl FnOnce(&M) -> R) -> Result<R, Error> {
+        self.barrier(self.0.timeout).await?;
+        self.read_local(look)
+    }
+
+    /// The first half of a linearizable read, with a timeout of its own: once it succeeds,
+    /// [`Node::read_local`] sees every command that had been acknowledged before this call.
+    pub fn barrier(&self, timeout: Duration) -> Pending<Result<(), Error>> {
+        self.start_read(timeout, Shared::ring)
+    }
+
+    /// Shows `look` this node's own state, which needs no majority and may be stale. It includes
+    /// every command that this node has acknowledged since it started, and never goes backward: a
+    /// node that finds its data lost answers [`Error::Busy`] until it has fetched it again.
+    pub fn read_local<R>(&self, look: impl FnOnce(&M) -> R) -> Result<R, Error> {
+        let shared = self.shared();
+        let current = |index| index >= shared.read_floor.load(Ordering::Acquire);
+        let seen = shared.reader.read(|machine, index| current(index).then(|| look(machine)));
+        seen.flatten().ok_or_else(|| shared.engine.lock().obstacle().unwrap_or(Error::Busy))
+    }
+
+    /// Waits until this node has applied a command beyond `index`, and tells the latest index.
+    pub fn applied_after(&self, index: u64) -> Pending<Result<u64, Error>> {
+        self.shared().history.lock().watch(index)
+    }
+
+    /// Follows the log from the command after `index`; 0 is the very start.
+    ///
+    /// It reaches back over the commands that this node has applied since it started, within
+    /// [`Builder::history_bytes`](crate::Builder::history_bytes). For anything older the answer is
+    /// [`Error::Lagged`]: read the state, and subscribe from the index that it has reached.
+    pub fn subscribe(&self, index: u64) -> Subscription<M::Command> {
+        Subscription::new(self.shared().history.clone(), index)
+    }
+
+    /// Stops cleanly, with a checkpoint, and returns once the ports and the directory are free.
+    /// Commands in flight get [`Error::Interrupted`]. It fails with the reason if the node stopped
+    /// for a different one.
+    pub fn shutdown(&self) -> Result<(), Stop> {
+        self.shared().shut_down();
+        match self.stopped().wait() {
+            Stop::Shutdown => Ok(()),
+            other => Err(other),
+        }
+    }
+
+    /// Stops as a crash would: it sends nothing more, and writes nothing that it had not begun to.
+    /// It returns once the ports and the directory are free.
+    pub fn abort(&self) {
+        self.shared().halt(Halt::Stop(Stop::Aborted));
+        self.stopped().wait();
+    }
+
+    /// Waits until the node has stopped, and tells why.
+    pub fn stopped(&self) -> Pending<Stop> {
+        self.shared().stopped()
+    }
+
+    /// Has `act` see to it that its reply is answered.
+    pub(super) fn request(
+        &self,
+        act: impl FnOnce(&mut Engine, Time, Done),
+    ) -> Pending<Result<(), Error>> {
+        let (reply, answer) = pending();
+        match self.shared().ask(|engine, now| act(engine, now, reply)) {
+            Ok(()) => answer,
+            Err(error) => Pending::ready(Err(error)),
+        }
+    }
+
+    fn start_read(&self, timeout: Duration, tell: fn(&Shared<M>)) -> Pending<Result<(), Error>> {
+        let mut mail = self.shared().mail.lock();
+        if let Some(stop) = &mail.closed {
+            return Pending::ready(Err(Error::Stopped(stop.clone())));
+        } else if mail.reads.len() >= MAX_WAITERS {
+            return Pending::ready(Err(Error::Busy));
+        }
+        let (reply, answer) = pending();
+        mail.reads.push((timeout, reply));
+        let first = mail.reads.len() == 1;
+        drop(mail);
+        if first {
+            tell(self.shared());
+        }
+        answer
+    }
+
+    fn hand_in_one(
+        &self,
+        command: &M::Command,
+        key: Option<Key>,
+        tell: fn(&Shared<M>),
+    ) -> Result<Ticket<M::Output>, Error> {
+        let mut ticket = None;
+        self.hand_in([(command, key)].into_iter(), |issued| ticket = Some(issued), tell)?;
+        Ok(ticket.expect("a command that is taken gets a ticket"))
+    }
+
+    /// Encodes outside any lock, into a buffer that the thread keeps.
+    fn hand_in(
+        &self,
+        mut commands: impl Iterator<Item = (impl Borrow<M::Command>, Option<Key>)>,
+        issue: impl FnMut(Ticket<M::Output>),
+        tell: fn(&Shared<M>),
+    ) -> Result<(), Error> {
+        thread_local!(static SPARE: Cell<Batch> = Cell::default());
+        let mut batch = SPARE.try_with(Cell::take).unwrap_or_default();
+        let encoded = commands.try_for_each(|(command, key)| {
+            let start = batch.bytes.len();
+            machine::encode::<M::Command>(command.borrow(), &mut batch.bytes)
+                .map_err(|why| Error::Invalid(format!("the command does not serialize: {why}")))?;
+            let bytes = &batch.bytes[start..];
+            batch.commands.push((bytes.len(), key.map(|key| key.with_command(bytes))));
+            Ok(())
+        });
+        let first = encoded.and_then(|()| self.shared().desk.hand_in(&batch, issue));
+        batch.clear();
+        let _ = SPARE.try_with(|spare| spare.set(batch));
+        if first? {
+            tell(self.shared());
+        }
+        Ok(())
+    }
+
+    fn see_through(&self, mut ticket: Ticket<M::Output>) -> Result<Receipt<M::Output>, Error> {
+        if let Some(outcome) = ticket.wait_timeout(self.0.timeout) {
+            return outcome;
+        }
+        // However impatient the caller, a sync deserves its time.
+        let queued = self.queue().wait_timeout(self.0.timeout.max(Duration::from_secs(5)));
+        ticket.wait_timeout(Duration::ZERO).unwrap_or(match queued {
+            Some(Ok(())) => Err(Error::Queued),
+            _ => Err(Error::Timeout),
+        })
+    }
+}
+
+impl<M: StateMachine> Shared<M> {
+    fn stopped(&self) -> Pending<Stop> {
+        match &mut *self.ending.lock() {
+            Ending::Ended(stop) => Pending::ready(stop.clone()),
+            Ending::Awaited(waiters) => {
+                let (reply, answer) = pending();
+                waiters.retain(|waiter| waiter.is_awaited());
+                waiters.push(reply);
+                answer
+            }
+        }
+    }
+
+    /// Has the replica close, or halts it if it cannot.
+    fn shut_down(&self) {
+        self.desk.close(&Stop::Shutdown);
+        let closing = self.ask(|engine, _| engine.replica.close()).is_ok();
+        if !closing || self.stopped().wait_timeout(SHUTDOWN_GRACE).is_none() {
+            self.halt(Halt::Stop(Stop::Shutdown));
+        }
+    }
+}
+
+impl<M: StateMachine> Drop for Owner<M> {
+    fn drop(&mut self) {
+        let shared = self.shared.clone();
+        if is_own_thread() {
+            // This thread may hold the node's locks, and cannot wait for its own end.
+            let _ = std::thread::Builder::new().spawn(move || shared.shut_down());
+        } else {
+            shared.shut_down();
+            shared.stopped().wait();
+        }
+    }
+}
+
+impl<M: StateMachine> Clone for Node<M> {
+    fn clone(&self) -> Node<M> {
+        Node(self.0.clone())
+    }
+}
+
+impl<M: StateMachine> fmt::Debug for Node<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Node").field("name", &self.name()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,46 @@
+//! Idempotency keys.
+
+use ring::digest::{SHA256, digest};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::paxos::KeyHash;
+
+/// An idempotency key, which makes a command safe to submit again, at any node.
+///
+/// Of all commands with one key only the first is applied, and the others get its outcome. The
+/// cluster remembers the latest 100,000 keys, or fewer if their outputs pass 16 MiB together. A key
+/// that comes back with a different request is refused with
+/// [`Error::KeyReused`](crate::Error::KeyReused).
+///
+/// ```
+/// use synod::Key;
+///
+/// let same_command = Key::new("order-17");
+/// let same_http_request = Key::new("order-17").for_request("POST /orders {\"item\":4}");
+/// assert_ne!(same_command, same_http_request);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Key {
+    key: u128,
+    request: Option<u64>,
+}
+
+impl Key {
+    /// A key of any length, whose retries must carry the very same command.
+    pub fn new(key: impl AsRef<[u8]>) -> Key {
+        let hash = digest(&SHA256, key.as_ref());
+        let key = u128::from_le_bytes(*hash.as_ref().first_chunk().expect("32 bytes hold 16"));
+        Key { key, request: None }
+    }
+
+    /// Tells a retry by `request` and not by the command, which may then differ: in a timestamp,
+    /// for example.
+    #[must_use]
+    pub fn for_request(self, request: impl AsRef<[u8]>) -> Key {
+        Key { request: Some(xxh3_64(request.as_ref())), ..self }
+    }
+
+    pub(super) fn with_command(self, command: &[u8]) -> KeyHash {
+        KeyHash { key: self.key, request: self.request.unwrap_or_else(|| xxh3_64(command)) }
+    }
+}

@@ -1,0 +1,184 @@
+//! The handle's other half: watching a node, changing its cluster, and hurting it on purpose.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
+
+use super::builder::check_member;
+use super::engine::Halt;
+use super::error::{Error, StartError, Stop};
+use super::handle::Node;
+use super::pending::Pending;
+use super::stats::Stats;
+use super::trace::TraceEvent;
+use super::workers::ApplierWork;
+use crate::machine::StateMachine;
+use crate::net::{self, Effect, Fault};
+use crate::paxos::{Change, ChangeError, Member, NodeId, Standing, Status};
+use crate::storage::RealFileSystem;
+
+/// Watching a node. All of this is local, and works with no majority and after a stop.
+impl<M: StateMachine> Node<M> {
+    /// What this node knows about itself and its cluster.
+    pub fn status(&self) -> Status {
+        self.shared().look(|engine, now| engine.status(now))
+    }
+
+    /// What this node has done since it started, or since [`Node::reset_stats`].
+    pub fn stats(&self) -> Stats {
+        self.shared().look(|engine, now| engine.stats(now).since(&engine.baseline))
+    }
+
+    /// What this node has done since it started. No count in it ever falls, as metrics require.
+    pub fn lifetime_stats(&self) -> Stats {
+        self.shared().look(|engine, now| engine.stats(now))
+    }
+
+    /// Makes [`Node::stats`] count from now.
+    pub fn reset_stats(&self) {
+        self.shared().look(|engine, now| engine.baseline = engine.stats(now));
+    }
+
+    /// Every message but heartbeats, as this node sends, receives or drops it. The trace ends when
+    /// the receiver is dropped or the node stops. A slow reader misses events and slows nothing.
+    pub fn trace(&self) -> Receiver<TraceEvent> {
+        self.shared().look(|engine, _| engine.transport.trace_messages())
+    }
+
+    /// The recent warnings, such as what recovery discarded, and then each new one, until the node
+    /// stops. They also go to [`tracing`].
+    pub fn warnings(&self) -> Receiver<String> {
+        self.shared().look(|engine, _| engine.transport.listen_to_warnings())
+    }
+}
+
+/// Changing the cluster. A change is a command in the log: it needs a majority, has no timeout,
+/// and is answered when this node has applied it.
+impl<M: StateMachine> Node<M> {
+    /// Makes a seat for `member`. It votes once its node has started and caught up, so a mistyped
+    /// address leaves the majority as it was.
+    pub fn add_member(&self, member: Member) -> Pending<Result<(), Error>> {
+        self.change(self.vet(member).map(Change::Add))
+    }
+
+    /// Gives the member of the same name a new address.
+    pub fn move_member(&self, member: Member) -> Pending<Result<(), Error>> {
+        self.change(self.vet(member).map(Change::Move))
+    }
+
+    /// Removes a member, which may be this node. It stops once the others can do without it.
+    pub fn remove_member(&self, name: &str) -> Pending<Result<(), Error>> {
+        self.change(Ok(Change::Remove(name.to_owned())))
+    }
+
+    /// Makes this node the leader, or fails with [`Error::NoMajority`] after `timeout`.
+    pub fn lead(&self, timeout: Duration) -> Pending<Result<(), Error>> {
+        self.request(|engine, now, reply| {
+            let deadline = now.saturating_add(timeout);
+            match engine.replica.lead(deadline) {
+                Ok(()) => engine.leading.push(0, deadline, reply, &mut engine.wakers),
+                Err(error) => reply.send(Err(error.into())),
+            }
+        })
+    }
+
+    fn vet(&self, member: Member) -> Result<Member, Error> {
+        check_member(&member).map_err(Error::Invalid)?;
+        if !self.may_leave_loopback() && !net::is_loopback(&member.host) {
+            return Err(Error::Invalid(StartError::KeyRequired { host: member.host }.to_string()));
+        }
+        Ok(member)
+    }
+
+    fn change(&self, change: Result<Change, Error>) -> Pending<Result<(), Error>> {
+        self.request(|engine, now, reply| {
+            let submit =
+                |change| engine.replica.change(now, change).map_err(|why| Error::refused(why, 0));
+            match change.and_then(submit) {
+                Ok(id) => engine.changing.push_back((id, reply)),
+                Err(error) => reply.send(Err(error)),
+            }
+        })
+    }
+}
+
+/// Faults, for tests and experiments. They act on what arrives at this node.
+impl<M: StateMachine> Node<M> {
+    /// Puts `fault` in force, in place of the loss, or the delay, for the same role and sender.
+    /// A count, share or delay of zero only cancels.
+    pub fn inject(&self, fault: Fault) -> Result<(), Error> {
+        if let Effect::DropShare(share) = fault.effect
+            && !(0.0..=1.0).contains(&share)
+        {
+            return Err(Error::Invalid(format!("a share runs from 0 to 1, and {share} does not")));
+        }
+        let taken = self.shared().look(|engine, _| engine.transport.faults.insert(fault));
+        if taken { Ok(()) } else { Err(Error::Busy) }
+    }
+
+    /// The rules in force, oldest first, with how many messages each has hit.
+    pub fn faults(&self) -> Vec<Fault> {
+        self.shared().look(|engine, _| engine.transport.faults.rules().cloned().collect())
+    }
+
+    /// Cancels every rule that discards messages.
+    pub fn clear_drops(&self) {
+        self.shared().look(|engine, _| engine.transport.faults.remove(|rule| !rule.is_delay()));
+    }
+
+    /// Cancels every rule that delays messages. Those already held back arrive when they are due.
+    pub fn clear_delays(&self) {
+        self.shared().look(|engine, _| engine.transport.faults.remove(Fault::is_delay));
+    }
+}
+
+/// The data directory. [`Builder`](crate::Builder) restores and checks one.
+impl<M: StateMachine> Node<M> {
+    /// Writes this node's state to the file `path` while it goes on running, and returns its size.
+    /// It blocks until the file is durable, and replaces an old one only then. The state is the
+    /// local one, so a [`Node::barrier`] beforehand makes it current.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<u64, Error> {
+        let (caller, snapshot) = mpsc::channel();
+        let shared = self.shared();
+        shared.ask(|engine, now| {
+            if engine.replica.status(now).chosen == 0 {
+                return Err(Error::Backup("this node holds nothing to back up yet".into()));
+            }
+            let work = ApplierWork::Backup(engine.replica.agreed(), caller);
+            shared.queues.applier.extend([work].into_iter());
+            Ok(())
+        })??;
+        let halted = |_| shared.engine.lock().obstacle().unwrap_or(Error::Busy);
+        (snapshot.recv().map_err(halted)?)
+            .and_then(|snapshot| snapshot.save(Arc::new(RealFileSystem), path.as_ref()))
+            .map_err(|error| Error::Backup(error.to_string()))
+    }
+
+    /// Stops this node and deletes its log and its state. At its next start it rejoins its cluster
+    /// as a blank node.
+    ///
+    /// It is refused with [`ChangeError::Needed`] if the other voters that this node reaches are
+    /// no majority. With `force` it goes ahead anyway, and forgets the cluster too.
+    pub fn reset(&self, force: bool) -> Result<(), Error> {
+        self.shared().ask(|engine, now| {
+            let status = engine.replica.status(now);
+            if !force && is_needed(&status) {
+                return Err(ChangeError::Needed(status.name));
+            }
+            engine.halt(Halt::Reset { force });
+            Ok(())
+        })??;
+        match self.stopped().wait() {
+            Stop::Reset => Ok(()),
+            other => Err(Error::Interrupted(other)),
+        }
+    }
+}
+
+fn is_needed(status: &Status) -> bool {
+    let voters = status.members.iter().filter(|member| member.voter);
+    let own = NodeId::of(&status.name);
+    let others = voters.clone().filter(|voter| voter.reachable && voter.member.node() != own);
+    status.standing == Standing::Voter && others.count() <= voters.count() / 2
+}

@@ -1,0 +1,80 @@
+//! Binding a node's three ports.
+
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, UdpSocket};
+use std::sync::Arc;
+
+use super::error::StartError;
+use crate::net;
+use crate::paxos::{Member, Role};
+
+/// Three free UDP ports, held so that nobody else can take them: for demos and tests.
+///
+/// They stay reserved while any clone lives, so a node can stop and start on them again. Hand
+/// them to [`Builder::ports`](crate::Builder::ports).
+///
+/// ```
+/// let ports = synod::Ports::loopback()?;
+/// let alice = ports.member("alice");
+/// assert!(std::net::UdpSocket::bind((&*alice.host, alice.ports[0])).is_err());
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Ports {
+    sockets: Arc<[UdpSocket; 3]>,
+    ip: IpAddr,
+    numbers: [u16; 3],
+}
+
+impl Ports {
+    /// Reserves three ports on 127.0.0.1.
+    pub fn loopback() -> io::Result<Ports> {
+        Ports::on(Ipv4Addr::LOCALHOST.into())
+    }
+
+    /// Reserves three ports on one of this machine's addresses.
+    pub fn on(ip: IpAddr) -> io::Result<Ports> {
+        let sockets = for_each_role(|_| net::bind(SocketAddr::new(ip, 0)))?;
+        let numbers = for_each_role(|role| sockets[role as usize].local_addr())?;
+        Ok(Ports { sockets: Arc::new(sockets), ip, numbers: numbers.map(|at| at.port()) })
+    }
+
+    /// The member that listens on these ports under `name`.
+    pub fn member(&self, name: impl Into<String>) -> Member {
+        Member::new(name, self.ip.to_string(), self.numbers)
+    }
+
+    pub(super) fn ip(&self) -> IpAddr {
+        self.ip
+    }
+
+    pub(super) fn sockets(&self) -> io::Result<[UdpSocket; 3]> {
+        for_each_role(|role| self.sockets[role as usize].try_clone())
+    }
+}
+
+/// Binds the ports of `own`, on `bind` or else on the first address of its host that is local.
+pub(super) fn listen(own: &Member, bind: Option<IpAddr>) -> Result<[UdpSocket; 3], StartError> {
+    let unresolved = |source| StartError::Resolve { host: own.host.clone(), source };
+    let candidates = match bind {
+        Some(ip) => vec![SocketAddr::new(ip, 0)],
+        None => net::resolve_own(&own.host).map_err(unresolved)?,
+    };
+    let mut result = Err(unresolved(io::ErrorKind::NotFound.into()));
+    for mut address in candidates {
+        result = for_each_role(|role| {
+            address.set_port(own.port(role));
+            net::bind(address).map_err(|source| StartError::Bind { role, address, source })
+        });
+        match &result {
+            Err(StartError::Bind { source, .. })
+                if source.kind() == io::ErrorKind::AddrNotAvailable => {}
+            _ => break,
+        }
+    }
+    result
+}
+
+fn for_each_role<T, E>(mut make: impl FnMut(Role) -> Result<T, E>) -> Result<[T; 3], E> {
+    Ok([make(Role::Proposer)?, make(Role::Acceptor)?, make(Role::Learner)?])
+}

@@ -1,0 +1,60 @@
+//! The work that waits for one worker thread. The replica's own limits bound it.
+
+use std::collections::VecDeque;
+
+use parking_lot::{Condvar, Mutex};
+
+pub struct Queue<T> {
+    state: Mutex<State<T>>,
+    filled: Condvar,
+}
+
+struct State<T> {
+    items: VecDeque<T>,
+    open: bool,
+}
+
+impl<T> Queue<T> {
+    /// A queue that is closed at first.
+    pub fn new() -> Queue<T> {
+        Queue {
+            state: Mutex::new(State { items: VecDeque::new(), open: false }),
+            filled: Condvar::new(),
+        }
+    }
+
+    /// Discards the work that has not begun. Closing also sends the worker home.
+    pub fn set_open(&self, open: bool) {
+        let empty = State { items: VecDeque::new(), open };
+        let _discarded = std::mem::replace(&mut *self.state.lock(), empty);
+        self.filled.notify_all();
+    }
+
+    /// Adds work without waking the worker, so that it does not wake into a held lock.
+    pub fn extend(&self, items: impl ExactSizeIterator<Item = T>) {
+        if items.len() > 0
+            && let mut state = self.state.lock()
+            && state.open
+        {
+            state.items.extend(items);
+        }
+    }
+
+    pub fn notify(&self) {
+        if !self.state.lock().items.is_empty() {
+            self.filled.notify_one();
+        }
+    }
+
+    /// The next piece of work, if it is waiting and `wanted`.
+    pub fn next_if(&self, wanted: impl FnOnce(&T) -> bool) -> Option<T> {
+        self.state.lock().items.pop_front_if(|item| wanted(item))
+    }
+
+    /// Waits for the next piece of work. `None` means that the queue has been closed.
+    pub fn next(&self) -> Option<T> {
+        let mut state = self.state.lock();
+        self.filled.wait_while(&mut state, |state| state.open && state.items.is_empty());
+        state.items.pop_front()
+    }
+}

@@ -1,0 +1,142 @@
+//! What a node's threads and handles share, and how any of them takes a turn.
+
+use std::any::Any;
+use std::mem;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::task::Waker;
+use std::time::Instant;
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::desk::{Desk, Ticket};
+use super::engine::{Engine, Halt, Mail};
+use super::error::{Error, Stop};
+use super::history::History;
+use super::pending::Reply;
+use super::workers::Queues;
+use crate::machine::{Reader, StateMachine};
+use crate::paxos::{Input, Time};
+
+pub type Inheritance<M> = Vec<(<M as StateMachine>::Command, Ticket<<M as StateMachine>::Output>)>;
+
+/// Whether a node has ended: its threads gone, its ports and its directory free.
+pub enum Ending {
+    Awaited(Vec<Reply<Stop>>),
+    Ended(Stop),
+}
+
+/// Locks are taken in this order: the engine first, and then at most one other.
+pub struct Shared<M: StateMachine> {
+    pub name: String,
+    /// Where the replica's clock reads zero.
+    pub began: Instant,
+    pub engine: Mutex<Engine>,
+    pub mail: Mutex<Mail>,
+    pub desk: Arc<Desk<M::Output>>,
+    pub queues: Queues,
+    pub history: Arc<Mutex<History>>,
+    pub reader: Reader<M>,
+    /// How far the machine had come when it last lost its state. No read may see less.
+    pub read_floor: AtomicU64,
+    pub inherited: Mutex<Inheritance<M>>,
+    pub ending: Mutex<Ending>,
+    pub bell: mio::Waker,
+}
+
+impl<M: StateMachine> Shared<M> {
+    /// Has the loop take a turn.
+    pub fn ring(&self) {
+        // It only fails if the descriptor is gone, and the loop's timers would cover for that.
+        let _ = self.bell.wake();
+    }
+
+    /// Has a turn taken soon, on this thread if that needs no waiting.
+    pub fn drive(&self) {
+        match self.engine.try_lock() {
+            Some(mut engine) => {
+                self.step(&mut engine);
+                self.finish(engine);
+            }
+            None => self.ring(),
+        }
+    }
+
+    /// Gives the replica a worker's answer.
+    pub fn post(&self, input: Input) {
+        self.mail.lock().inputs.push(input);
+        self.drive();
+    }
+
+    /// Runs `act` on a replica that has taken in all that was submitted before, and takes a turn.
+    pub fn ask<R>(&self, act: impl FnOnce(&mut Engine, Time) -> R) -> Result<R, Error> {
+        self.look(|engine, now| {
+            engine.obstacle().map_or(Ok(()), Err)?;
+            let result = act(engine, now);
+            self.step(engine);
+            Ok(result)
+        })
+    }
+
+    /// Runs `look` on an engine that has heard all that its workers have said, halted or not.
+    pub fn look<R>(&self, look: impl FnOnce(&mut Engine, Time) -> R) -> R {
+        let mut engine = self.engine.lock();
+        self.step(&mut engine);
+        let result = look(&mut engine, self.began.elapsed());
+        self.finish(engine);
+        result
+    }
+
+    pub fn halt(&self, halt: Halt) {
+        self.engine.lock().halt(halt);
+        self.ring();
+    }
+
+    /// Ends a turn that was not the loop's, and tells the loop if it would now sleep too long.
+    fn finish(&self, mut engine: MutexGuard<Engine>) {
+        let early = engine.due < engine.alarm || engine.halt.is_some();
+        engine.alarm = engine.alarm.min(engine.due);
+        self.unlock(engine);
+        if early {
+            self.ring();
+        }
+    }
+
+    /// Unlocks the engine, and only then wakes anybody, so that nobody wakes into the lock.
+    pub fn unlock(&self, mut engine: MutexGuard<Engine>) {
+        let wakers = mem::take(&mut engine.wakers);
+        drop(engine);
+        self.queues.notify();
+        wakers.into_iter().for_each(Waker::wake);
+    }
+
+    /// Feeds the replica what is waiting, polls it, and hands out what it asks for.
+    pub fn step(&self, engine: &mut Engine) {
+        guard(engine, |engine| {
+            let now = self.began.elapsed();
+            engine.take_mail(now, &self.mail);
+            engine.take_commands(now, &self.desk);
+            engine.poll(now);
+            if engine.halt.is_none() {
+                self.queues.dispatch(&mut engine.replica.output);
+            }
+        });
+    }
+}
+
+/// Runs `work` unless the engine has halted. A broken invariant stops the node, on whichever
+/// thread it shows.
+pub fn guard(engine: &mut Engine, work: impl FnOnce(&mut Engine)) {
+    if engine.halt.is_none()
+        && let Err(panic) = catch_unwind(AssertUnwindSafe(|| work(engine)))
+    {
+        engine.halt(Halt::Stop(panicked(&*panic)));
+    }
+}
+
+pub fn panicked(panic: &(dyn Any + Send)) -> Stop {
+    let text = panic.downcast_ref::<String>().map(String::as_str);
+    let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+    Stop::Panicked(format!("one of its threads panicked: {text}"))
+}
