@@ -1,0 +1,169 @@
+//! Every command, described once for help, completion and the one-shot subcommands.
+
+use super::Parsed;
+use super::words::did_you_mean;
+
+/// Where a command is on offer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    /// At every prompt, and as `synod COMMAND --node NAME`.
+    Everywhere,
+    /// At every prompt.
+    Prompt,
+    /// At the prompt of `synod demo`.
+    Demo,
+}
+
+/// One command.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Spec {
+    pub name: &'static str,
+    /// The heading under which `help` lists it.
+    pub group: &'static str,
+    pub scope: Scope,
+    pub arguments: &'static str,
+    pub summary: &'static str,
+    /// One paragraph, or nothing where the summary says it all.
+    pub details: &'static str,
+    /// Whole lines, as typed at the prompt.
+    pub examples: &'static [&'static str],
+}
+
+impl Spec {
+    /// The command with this name, in any letter case.
+    pub fn find(typed: &str) -> Parsed<&'static Spec> {
+        let name = match typed.to_lowercase().as_str() {
+            "quit" => "exit".to_owned(),
+            "?" => "help".to_owned(),
+            name => name.to_owned(),
+        };
+        COMMANDS.iter().find(|spec| spec.name == name).ok_or_else(|| {
+            let names = COMMANDS.iter().map(|spec| spec.name).chain(["quit"]);
+            let advice = did_you_mean(typed, names).unwrap_or("`help` lists them".to_owned());
+            format!("there is no command {typed:?}; {advice}")
+        })
+    }
+
+    pub fn usage(&self) -> String {
+        format!("{} {}", self.name, self.arguments).trim_end().to_owned()
+    }
+
+    const fn new(
+        (group, scope): (&'static str, Scope),
+        name: &'static str,
+        arguments: &'static str,
+        summary: &'static str,
+    ) -> Spec {
+        Spec { name, group, scope, arguments, summary, details: "", examples: &[] }
+    }
+
+    const fn explained(self, details: &'static str, examples: &'static [&'static str]) -> Spec {
+        Spec { details, examples, ..self }
+    }
+}
+
+const FEED: (&str, Scope) = ("Feed", Scope::Everywhere);
+const CALENDAR: (&str, Scope) = ("Calendar", Scope::Everywhere);
+const CLUSTER: (&str, Scope) = ("Cluster", Scope::Everywhere);
+const LAB: (&str, Scope) = ("Lab", Scope::Everywhere);
+const DEMO: (&str, Scope) = ("Demo", Scope::Demo);
+const SESSION: (&str, Scope) = ("Session", Scope::Prompt);
+
+/// The commands, in the order in which `help` lists them.
+pub static COMMANDS: &[Spec] = &[
+    Spec::new(FEED, "tweet", "TEXT", "Post to the shared feed").explained(
+        "TEXT is the rest of the line as typed, up to 10,000 characters. Without a majority the \
+         tweet is queued on this node's disk, and commits when one is back.",
+        &["tweet hello from the other side"],
+    ),
+    Spec::new(FEED, "view", "[N] [before INDEX]", "Show your timeline, newest first").explained(
+        "Shows the N newest tweets that no block or mute hides from you. Without a majority it \
+         shows this node's own copy, and says that it may be stale. `view log` is `log`.",
+        &["view", "view 5", "view 20 before 140"],
+    ),
+    Spec::new(FEED, "block", "USER", "Hide your tweets from USER")
+        .explained("Your old tweets are hidden too, from `view` but not `log`.", &["block bob"]),
+    Spec::new(FEED, "unblock", "USER", "Undo a block").explained("", &["unblock bob"]),
+    Spec::new(FEED, "mute", "USER", "Hide USER's tweets from you")
+        .explained("Old tweets are hidden too. You may mute yourself.", &["mute bob"]),
+    Spec::new(FEED, "unmute", "USER", "Undo a mute").explained("", &["unmute bob"]),
+    Spec::new(FEED, "blocklist", "", "List everybody's blocks and mutes"),
+    Spec::new(CALENDAR, "schedule", "NAME DAY START END [USER,USER]", "Book an appointment")
+        .explained(
+            "You always take part, and nobody can be in two appointments at once. DAY is today, \
+             tomorrow, a weekday or a date. Times are in your own zone. To end on another day, \
+             name it before END.",
+            &[
+                "schedule standup 2027-01-12 09:00 09:30 bob,carol",
+                "schedule \"Design review\" fri 4pm 5:30pm bob",
+                "schedule release 12 Jan 2027 22:00 wed 02:00",
+            ],
+        ),
+    Spec::new(CALENDAR, "cancel", "NAME|ID", "Cancel an appointment of yours").explained(
+        "Any participant may cancel. If the name fits several, they are listed with their ids.",
+        &["cancel standup", "cancel 12"],
+    ),
+    Spec::new(CALENDAR, "calendar", "[USER|all] [from DAY] [to DAY]", "List appointments")
+        .explained(
+            "Lists everybody's unless you name a user. Times are shown in your own zone.",
+            &["calendar", "calendar bob", "calendar all from today to fri"],
+        ),
+    Spec::new(CALENDAR, "myview", "[from DAY] [to DAY]", "List your own appointments")
+        .explained("", &["myview", "myview from today"]),
+    Spec::new(CLUSTER, "servers", "", "Show the nodes and who leads").explained(
+        "Shows each node's address, round trip and lag in slots, and what this node has applied, \
+         has queued and waits for. It needs no majority.",
+        &[],
+    ),
+    Spec::new(CLUSTER, "log", "[FROM|last] [N]", "Show the history, oldest first").explained(
+        "Shows N events from the index FROM on, or the last N, each with its slot and the node \
+         that proposed it. Every node has the same log.",
+        &["log", "log 100 20", "log last 5"],
+    ),
+    Spec::new(CLUSTER, "member", "add|move|remove NAME [HOST PORTS]", "Change the membership")
+        .explained(
+            "`add` makes a seat, which votes once its node has caught up. `move` gives a member \
+             a new address. `remove` takes only the name. PORTS are those of the proposer, the \
+             acceptor and the learner, or the first of three in a row.",
+            &[
+                "member add dave 127.0.0.1 7401,7402,7403",
+                "member move dave 127.0.0.1 7501",
+                "member remove dave",
+            ],
+        ),
+    Spec::new(CLUSTER, "lead", "", "Make this node the leader"),
+    Spec::new(("Cluster", Scope::Prompt), "reset", "[--force]", "Stop this node and clear its log")
+        .explained(
+            "Started again, the node fetches the history from the others. It is refused if they \
+             could not carry on without it. `--force` overrides that, and makes the node forget \
+             its cluster too.",
+            &[],
+        ),
+    Spec::new(LAB, "stats", "[reset]", "Count this node's messages by type")
+        .explained("`stats reset` counts from zero again.", &["stats", "stats reset"]),
+    Spec::new(LAB, "drop", "[ROLE COUNT|PERCENT% [from NAME]]", "Lose incoming messages")
+        .explained(
+            "ROLE is proposer, acceptor, learner or all. A count discards the next so many \
+             protocol messages, and spares heartbeats. A percentage discards everything with \
+             that chance. 0 cancels one rule, `drop off` all of them, and `drop` lists them.",
+            &["drop acceptor 3", "drop learner 25%", "drop all 100% from bob", "drop off"],
+        ),
+    Spec::new(LAB, "delay", "[TIME [JITTER] [from NAME]]", "Hold incoming messages back")
+        .explained(
+            "0 cancels one rule, `delay off` all of them, and `delay` lists them.",
+            &["delay 80ms", "delay 80ms 20ms from bob", "delay off"],
+        ),
+    Spec::new(LAB, "trace", "on|off", "Show each message as it travels").explained(
+        "Prints a line for every message that is sent, received, dropped or retried, except \
+         heartbeats. The demo shows those of every node.",
+        &["trace on"],
+    ),
+    Spec::new(DEMO, "as", "NAME", "Type at another node").explained("", &["as bob"]),
+    Spec::new(DEMO, "crash", "NAME", "Stop a node without warning").explained("", &["crash bob"]),
+    Spec::new(DEMO, "start", "NAME", "Start a node again").explained("", &["start bob"]),
+    Spec::new(SESSION, "more", "", "Show the next page of a list"),
+    Spec::new(SESSION, "help", "[COMMAND]", "List the commands, or explain one")
+        .explained("", &["help schedule"]),
+    Spec::new(SESSION, "commands", "", "List the commands' names"),
+    Spec::new(SESSION, "exit", "", "Leave, as do quit and Ctrl-D"),
+];

@@ -1,0 +1,118 @@
+//! What has arrived unasked, waiting for the screen to be free. It is bounded: what a person could
+//! not read anyway is counted instead of kept.
+
+use std::mem::take;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use super::render;
+use super::text::{Line, dim};
+use crate::app::Servers;
+
+const MAX_LINES: usize = 2000;
+
+/// The most events that are shown in one [`BURST`].
+const BURST_EVENTS: usize = 10;
+const BURST: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+pub struct Inbox(Mutex<Contents>);
+
+#[derive(Default)]
+struct Contents {
+    news: Vec<Line>,
+    news_lost: u64,
+    trace: Vec<String>,
+    trace_lost: u64,
+    burst_started: Option<Instant>,
+    burst_events: usize,
+    status: Option<Servers>,
+}
+
+impl Inbox {
+    pub fn post(&self, lines: Vec<Line>) {
+        let mut contents = self.0.lock();
+        if contents.news.len() < MAX_LINES {
+            contents.news.extend(lines);
+        } else {
+            contents.news_lost += 1;
+        }
+    }
+
+    /// Posts somebody's event, unless they come faster than anyone reads.
+    pub fn post_event(&self, line: Line) {
+        let mut contents = self.0.lock();
+        contents.burst_started.get_or_insert_with(Instant::now);
+        contents.burst_events += 1;
+        if contents.burst_events <= BURST_EVENTS {
+            contents.news.push(line);
+        }
+    }
+
+    pub fn post_trace(&self, line: String) {
+        let mut contents = self.0.lock();
+        if contents.trace.len() < MAX_LINES {
+            contents.trace.push(line);
+        } else {
+            contents.trace_lost += 1;
+        }
+    }
+
+    pub fn take_news(&self) -> Vec<Line> {
+        let mut contents = self.0.lock();
+        let mut news = take(&mut contents.news);
+        news.extend(left_out(take(&mut contents.news_lost), "notice"));
+        if contents.burst_started.take_if(|started| started.elapsed() > BURST).is_some() {
+            let unseen = take(&mut contents.burst_events).saturating_sub(BURST_EVENTS) as u64;
+            let summary = || dim(format!("… and {} more; `view` has the newest", render::number(unseen)));
+            news.extend((unseen > 0).then(summary));
+        }
+        news
+    }
+
+    pub fn take_trace(&self) -> Vec<Line> {
+        let mut contents = self.0.lock();
+        let (mut trace, lost) = (take(&mut contents.trace), take(&mut contents.trace_lost));
+        drop(contents);
+        // Each node's lines come by a thread of their own, and start with the time.
+        trace.sort_by(|a, b| a.split_whitespace().next().cmp(&b.split_whitespace().next()));
+        trace.iter().map(|line| render::trace(line)).chain(left_out(lost, "message")).collect()
+    }
+
+    /// How the prompt's node saw its cluster a moment ago.
+    pub fn status(&self) -> Option<Servers> {
+        self.0.lock().status.clone()
+    }
+
+    pub fn set_status(&self, status: Option<Servers>) {
+        self.0.lock().status = status;
+    }
+}
+
+fn left_out(count: u64, noun: &str) -> Option<Line> {
+    (count > 0).then(|| dim(format!("… {} left out", render::count(count, noun))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flood_of_events_is_counted_and_not_shown() {
+        let inbox = Inbox::default();
+        (0..5000).for_each(|number| inbox.post_event(dim(number)));
+        inbox.0.lock().burst_started = Some(Instant::now() - 2 * BURST);
+        let news = inbox.take_news();
+        assert_eq!(news[9..], [dim(9), dim("… and 4,990 more; `view` has the newest")]);
+        inbox.post_event(dim("calm again"));
+        assert_eq!(inbox.take_news(), [dim("calm again")]);
+    }
+
+    #[test]
+    fn an_unread_trace_is_bounded_and_says_so() {
+        let inbox = Inbox::default();
+        (0..MAX_LINES + 3).for_each(|_| inbox.post_trace("line".to_owned()));
+        assert_eq!(inbox.take_trace()[MAX_LINES..], [dim("… 3 messages left out")]);
+    }
+}

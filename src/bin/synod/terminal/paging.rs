@@ -1,0 +1,62 @@
+//! Long lists, a page at a time.
+
+use super::session::Mode;
+use super::text::{Line, dim};
+use crate::app::{Reply, Request};
+
+/// The rows of a page at the prompt. It must exceed the number of members, which bounds how many
+/// appointments can straddle the start of a page and so appear on two.
+pub const PAGE_ROWS: usize = 20;
+
+pub fn is_list(request: &Request) -> bool {
+    matches!(request, Request::Timeline { .. } | Request::Log { .. } | Request::Appointments { .. })
+}
+
+/// Makes a request that names no size ask for one screenful.
+pub fn shorten(request: &mut Request) {
+    if let Request::Timeline { limit, .. } | Request::Log { limit, .. } = request {
+        limit.get_or_insert(PAGE_ROWS);
+    }
+}
+
+/// The request for the page after `reply`, if there is one. A request for appointments cannot
+/// name a size, so with `fits_screen` their list is cut here.
+pub fn turn(request: &Request, reply: &mut Reply, fits_screen: bool) -> Option<Request> {
+    match (request, reply) {
+        (&Request::Timeline { limit, .. }, Reply::Timeline(page)) if page.more => {
+            Some(Request::Timeline { limit, before: Some(page.tweets.last()?.index) })
+        }
+        (&Request::Log { limit, .. }, Reply::Log(page)) => {
+            let last = page.events.last()?.index;
+            (last < page.applied).then_some(Request::Log { from: Some(last + 1), limit })
+        }
+        (Request::Appointments { user, to, .. }, Reply::Appointments(page)) => {
+            let next = match page.appointments.get(PAGE_ROWS).filter(|_| fits_screen) {
+                Some(_) => page.appointments.split_off(PAGE_ROWS)[0].start,
+                None => page.appointments.last().filter(|_| page.more)?.start,
+            };
+            Some(Request::Appointments { user: user.clone(), from: Some(next), to: *to })
+        }
+        _ => None,
+    }
+}
+
+/// Tells how to get the page `next`.
+pub fn hint(next: &Request, mode: Mode) -> Line {
+    let size = |limit: &Option<usize>| limit.map(|limit| format!(" {limit}")).unwrap_or_default();
+    let (what, command) = match next {
+        Request::Timeline { limit, before: Some(before) } => {
+            ("older tweets", format!("view{} before {before}", size(limit)))
+        }
+        Request::Log { from: Some(from), limit } => {
+            ("later events", format!("log {from}{}", size(limit)))
+        }
+        Request::Appointments { user, from: Some(from), .. } => {
+            let whose = user.as_deref().unwrap_or("all");
+            ("later appointments", format!("calendar {whose} from {}", from.local_date()))
+        }
+        _ => unreachable!("only lists have pages"),
+    };
+    let shortcut = if mode == Mode::Prompt { "`more`, or " } else { "" };
+    dim(format!("… {what}: {shortcut}`{command}`"))
+}

@@ -1,0 +1,125 @@
+//! What a session shows without being asked.
+
+use std::time::Duration;
+
+use super::{calendar, moment, success, warning};
+use crate::app::{Effect, Error, LiveEvent, Notice, Servers, Write};
+use crate::terminal::text::{BAD, DIM, Line, PLAIN, WARNING, dim, signed, styled, user};
+
+/// How much of a queued tweet is quoted to tell which one is meant.
+const QUOTED_CHARACTERS: usize = 40;
+
+/// Another user's event, if it concerns `reader`.
+pub fn live_event(live: &LiveEvent, reader: &str) -> Option<Line> {
+    let is_reader = |name: &String| name.to_lowercase() == reader.to_lowercase();
+    let event = &live.event;
+    if live.hidden || is_reader(&event.author) {
+        return None;
+    }
+    let start = dim(format!("#{}  {}  ", event.index, moment(event.time)));
+    let start = start.then(user(&event.author)).and(PLAIN, "  ").hang();
+    let (verb, appointment) = match &event.effect {
+        Effect::Tweet { text } => return Some(start.and(PLAIN, text)),
+        Effect::Schedule(appointment) => ("scheduled ", appointment),
+        Effect::Cancel(appointment) => ("cancelled ", appointment),
+        _ => return None,
+    };
+    let takes_part = appointment.participants.iter().any(is_reader);
+    takes_part.then(|| start.and(DIM, verb).then(calendar::summary(appointment)))
+}
+
+/// A notice, which names its `node` if the session has several.
+pub fn notice(notice: &Notice, node: Option<&str>) -> Vec<Line> {
+    let whose = node.map_or("your".to_owned(), |node| format!("{node}'s"));
+    match notice {
+        Notice::Committed { write, index, slot } => {
+            let text = format!("{whose} queued {} has committed", mention(write.as_ref()));
+            vec![success(&text).and(DIM, format!(" · #{index} · slot {slot}"))]
+        }
+        Notice::Refused { write, error } => {
+            let message = format!("{whose} queued {} was refused: {error}", mention(write.as_ref()));
+            super::error(&Error { message, ..error.clone() })
+        }
+        Notice::Warning { message } => {
+            vec![warning(&node.map_or(message.clone(), |node| format!("{node}: {message}")))]
+        }
+    }
+}
+
+fn mention(write: Option<&Write>) -> String {
+    match write {
+        Some(Write::Tweet { text }) => match text.char_indices().nth(QUOTED_CHARACTERS) {
+            Some((cut, _)) => format!("tweet \"{}…\"", &text[..cut]),
+            None => format!("tweet \"{text}\""),
+        },
+        Some(Write::Block { user }) => format!("block of {user}"),
+        Some(Write::Unblock { user }) => format!("unblock of {user}"),
+        Some(Write::Mute { user }) => format!("mute of {user}"),
+        Some(Write::Unmute { user }) => format!("unmute of {user}"),
+        Some(Write::Schedule(booking)) => format!("booking of {}", booking.name),
+        Some(Write::Cancel { id }) => format!("cancellation of {id}"),
+        None => "write".to_owned(),
+    }
+}
+
+/// One line of a trace, in which losses and retries stand out.
+pub fn trace(line: &str) -> Line {
+    let style = match line {
+        _ if line.contains("drop") => BAD,
+        _ if line.contains("retr") => WARNING,
+        _ => DIM,
+    };
+    styled(style, line)
+}
+
+pub fn pending(text: &str) -> Line {
+    signed(WARNING, '…').and(PLAIN, text)
+}
+
+pub fn waiting_for(reason: &str) -> Line {
+    pending(reason)
+}
+
+/// The spinner of a command that has run for `elapsed`.
+pub fn waiting(reason: Option<&str>, elapsed: Duration) -> Line {
+    const FRAMES: [char; 10] = ['⠋', '⠙', '⠹', '⠸', '⠼', '⠴', '⠦', '⠧', '⠇', '⠏'];
+    let frame = FRAMES[(elapsed.as_millis() / 100) as usize % FRAMES.len()];
+    let reason = reason.unwrap_or("waiting for a majority to answer");
+    signed(WARNING, frame).and(DIM, format!("{:.1} s · {reason}", elapsed.as_secs_f64()))
+}
+
+/// Whether a node can do its work.
+#[derive(Clone, Debug)]
+pub enum Condition {
+    Working,
+    Waiting(String),
+    Unreachable(String),
+}
+
+impl Condition {
+    pub fn of(status: &Result<Servers, Error>) -> Condition {
+        match status {
+            Ok(Servers { waiting_for: Some(reason), .. }) => Condition::Waiting(reason.clone()),
+            Ok(Servers { writable: false, .. }) => Condition::Waiting("waiting for a majority".into()),
+            Ok(_) => Condition::Working,
+            Err(error) => Condition::Unreachable(error.message.clone()),
+        }
+    }
+
+    /// Whether the two differ at most in a figure, such as how far a node has caught up.
+    pub fn is_like(&self, other: &Condition) -> bool {
+        let words = |reason: &str| reason.replace(|c: char| !c.is_alphabetic(), "");
+        match (self, other) {
+            (Condition::Waiting(a), Condition::Waiting(b)) => words(a) == words(b),
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
+        }
+    }
+
+    pub fn announcement(&self) -> Line {
+        match self {
+            Condition::Working => success("in touch with a majority"),
+            Condition::Waiting(reason) => waiting_for(reason),
+            Condition::Unreachable(reason) => warning(reason),
+        }
+    }
+}

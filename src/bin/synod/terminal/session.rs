@@ -1,0 +1,290 @@
+//! Carries commands out, wherever their lines came from.
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::inbox::Inbox;
+use super::output::Output;
+use super::watch::Watch;
+use super::{Exit, Options, TICK, Target, paging, render, reset, tty};
+use crate::app::time::Timestamp;
+use crate::app::{self, Code, Connection, Error, Reply, Request, Servers};
+use crate::command::{self, Command, Context, MYSELF};
+
+/// How long a command runs before the terminal says what it waits for.
+const PATIENCE: Duration = Duration::from_millis(300);
+
+/// How long the prompt waits for a majority that the node knows to be missing.
+const BRIEF_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// Where a session's commands come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    Prompt,
+    Script,
+    OneShot,
+}
+
+pub struct Session<'a> {
+    pub target: Target<'a>,
+    pub options: &'a Options,
+    pub output: Output,
+    pub inbox: Arc<Inbox>,
+    pub watch: Watch,
+    /// The node that commands go to.
+    pub name: String,
+    mode: Mode,
+    next_page: Option<Request>,
+    /// Set once a command has ended the session.
+    ended: Option<Exit>,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(target: Target<'a>, options: &'a Options, mode: Mode) -> Session<'a> {
+        let inbox = Arc::new(Inbox::default());
+        let mut session = Session {
+            name: target.names().swap_remove(0),
+            watch: Watch::new(inbox.clone(), matches!(target, Target::Demo(_))),
+            output: Output::new(options.json, mode),
+            target,
+            options,
+            inbox,
+            mode,
+            next_page: None,
+            ended: None,
+        };
+        session.target.names().iter().for_each(|name| session.watch_node(name));
+        session
+    }
+
+    /// Starts to gather the news that this kind of session shows of the named node.
+    pub fn watch_node(&mut self, name: &str) {
+        let Ok(node) = self.target.connection(name) else { return };
+        // A notice is told once, so one that a one-shot command took would be lost.
+        self.watch.add(node, self.mode != Mode::OneShot);
+        if name == self.name {
+            self.turn_to(name);
+        }
+    }
+
+    /// Sends commands to the named node from now on.
+    pub fn turn_to(&mut self, name: &str) {
+        self.name = name.to_owned();
+        self.next_page = None;
+        if self.mode == Mode::Prompt {
+            self.watch.focus(name);
+        }
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.ended.is_some() || self.output.is_closed() || self.is_told_to_stop()
+    }
+
+    fn is_told_to_stop(&self) -> bool {
+        self.options.stop.load(Ordering::Relaxed)
+    }
+
+    pub fn exit(&self) -> Exit {
+        // Someone at a prompt has seen each failure, and dealt with it.
+        let code = if self.mode == Mode::Prompt { 0 } else { self.output.exit_code() };
+        Exit { code, ..self.ended.unwrap_or_default() }
+    }
+
+    pub fn run_line(&mut self, line: &str) {
+        if let Some(parsed) = command::parse(line, &self.context()).transpose() {
+            self.run(parsed);
+        }
+    }
+
+    pub fn run_words(&mut self, name: &str, words: &[String]) {
+        self.run(command::parse_words(name, words, &self.context()));
+    }
+
+    fn context(&self) -> Context {
+        Context { now: Timestamp::now(), date_order: self.options.date_order }
+    }
+
+    fn run(&mut self, parsed: Result<Command, String>) {
+        tty::take_interrupt();
+        if let Err(error) = parsed.map_err(Error::invalid).and_then(|command| self.obey(command)) {
+            self.output.error(&error);
+        }
+    }
+
+    /// Carries `command` out. It prints exactly one reply, or else returns the error.
+    fn obey(&mut self, command: Command) -> Result<(), Error> {
+        let in_demo = matches!(self.target, Target::Demo(_));
+        match command {
+            Command::Request(request) => self.request(request)?,
+            Command::LogTail(limit) => self.log_tail(limit.unwrap_or(paging::PAGE_ROWS))?,
+            Command::More => {
+                let nothing = || Error::invalid("there is no more to show");
+                self.request(self.next_page.clone().ok_or_else(nothing)?)?;
+            }
+            Command::Trace(on) => {
+                self.watch.trace(on)?;
+                self.print_news();
+                self.say(if on { "tracing every message but heartbeats" } else { "trace is off" });
+            }
+            Command::Help(topic) => {
+                self.output.reply(&render::help_body(topic, in_demo), &render::help(topic, in_demo));
+            }
+            Command::Commands => {
+                self.output.reply(&render::help_body(None, in_demo), &render::names(in_demo));
+            }
+            Command::Reset { force } => self.reset(force)?,
+            Command::Exit => {
+                self.output.reply(&app::Done { message: "bye".to_owned() }, &[]);
+                self.ended = Some(Exit::default());
+            }
+            Command::As(name) => self.act_as(&name)?,
+            Command::Crash(name) => self.crash(&name)?,
+            Command::Start(name) => self.start(&name)?,
+        }
+        Ok(())
+    }
+
+    /// Answers a command that the session has carried out by itself.
+    pub fn say(&mut self, message: impl Into<String>) {
+        let done = app::Done { message: message.into() };
+        self.output.reply(&done, &render::done(&done));
+    }
+
+    fn request(&mut self, mut request: Request) -> Result<(), Error> {
+        if let Request::Appointments { user: Some(user), .. } = &mut request
+            && user == MYSELF
+        {
+            user.clone_from(&self.name);
+        }
+        let fits_screen = self.mode == Mode::Prompt && !self.options.json;
+        if fits_screen {
+            paging::shorten(&mut request);
+        }
+        let started = Instant::now();
+        let outcome = self.call(request.clone());
+        let took = started.elapsed();
+        self.print_trace_of_command();
+        let mut reply = outcome?;
+        let next_page = paging::turn(&request, &mut reply, fits_screen);
+        let mut lines = render::reply(&reply, Some(&request), took);
+        lines.extend(next_page.as_ref().map(|next| paging::hint(next, self.mode)));
+        if paging::is_list(&request) {
+            self.next_page = next_page;
+        }
+        self.output.reply(&reply, &lines);
+        Ok(())
+    }
+
+    fn log_tail(&mut self, limit: usize) -> Result<(), Error> {
+        let Reply::Log(log) = self.call(Request::Log { from: None, limit: Some(1) })? else {
+            unreachable!("a request for the log is answered by the log");
+        };
+        let from = log.applied.saturating_sub(limit as u64) + 1;
+        self.request(Request::Log { from: Some(from), limit: Some(limit) })
+    }
+
+    fn reset(&mut self, force: bool) -> Result<(), Error> {
+        let name = self.name.clone();
+        if let Target::Attached(_) = self.target {
+            let advice = format!("leave this prompt, and run `synod reset --node {name}`");
+            return Err(Error::invalid(format!("{name} runs in another process; {advice}")));
+        }
+        if !force {
+            reset::check_reset(&servers(&*self.target.connection(&name)?)?)?;
+        }
+        if !reset::ask(&name, || self.is_told_to_stop() || tty::take_interrupt()) {
+            self.say("nothing was changed");
+        } else if let Target::Demo(cluster) = &mut self.target {
+            self.watch.remove(&name);
+            cluster.reset(&name, force)?;
+            self.say(format!("{name} is down and its log is cleared; `start {name}` refills it"));
+        } else {
+            self.say(format!("stopping {name} to clear its log"));
+            self.ended = Some(Exit { code: 0, reset: Some(force) });
+        }
+        Ok(())
+    }
+
+    /// Makes the call on another thread, so that this one can show progress and be interrupted.
+    fn call(&mut self, request: Request) -> Result<Reply, Error> {
+        let node = self.target.connection(&self.name)?;
+        let options =
+            app::Options { timeout: self.timeout(&*node), key: self.options.key.clone(), stale: true };
+        let is_write = matches!(request, Request::Write(_));
+        let (sender, answer) = mpsc::channel();
+        let (inbox, started) = (self.inbox.clone(), Instant::now());
+        thread::spawn(move || {
+            let outcome = node.call(request.clone(), options);
+            drop(node);
+            if let Err(mpsc::SendError(outcome)) = sender.send(outcome)
+                && is_write
+            {
+                inbox.post(render::outcome(&outcome, &request, started.elapsed()));
+            }
+        });
+        loop {
+            match answer.recv_timeout(TICK) {
+                Ok(outcome) => return outcome,
+                Err(mpsc::RecvTimeoutError::Timeout) => {}
+                Err(_) => return Err(Error::new(Code::Internal, "the command broke off")),
+            }
+            let interrupted = tty::take_interrupt();
+            if interrupted || self.is_told_to_stop() {
+                let note = if is_write { "; the write may still commit" } else { "" };
+                return Err(Error::new(Code::Unavailable, format!("stopped waiting{note}")));
+            }
+            if started.elapsed() > PATIENCE {
+                self.print_news();
+                let reason = self.inbox.status().and_then(|status| status.waiting_for);
+                self.output.transient(&render::waiting(reason.as_deref(), started.elapsed()));
+            }
+        }
+    }
+
+    /// A prompt loses nothing by giving up early: it reports a queued write's outcome later.
+    fn timeout(&self, node: &dyn Connection) -> Option<Duration> {
+        let is_cut_off = || {
+            self.inbox.status().is_some_and(|status| !status.writable)
+                && servers(node).is_ok_and(|status| !status.writable)
+        };
+        self.options.timeout.or_else(|| is_cut_off().then_some(BRIEF_TIMEOUT))
+    }
+
+    /// Prints what has arrived unasked, while no line is being edited.
+    pub fn print_news(&mut self) {
+        let trace = self.inbox.take_trace();
+        if !trace.is_empty() {
+            self.output.trace(&trace);
+        }
+        self.output.aside(&self.inbox.take_news());
+    }
+
+    /// Lets the messages that a command caused die down, so that they stand above its reply.
+    fn print_trace_of_command(&mut self) {
+        if self.watch.is_tracing() {
+            thread::sleep(TICK);
+            self.print_news();
+        }
+    }
+
+    /// Prints the trace for as long as it is on, and the node runs.
+    pub fn follow_trace(&mut self) {
+        while self.watch.is_tracing() && !self.is_over() {
+            thread::sleep(TICK);
+            self.print_news();
+            if let Err(error) = self.target.connection(&self.name).and_then(|node| servers(&*node)) {
+                return self.output.aside(&render::error(&error));
+            }
+        }
+    }
+}
+
+/// How `node` sees its cluster, which it can always tell at once.
+pub fn servers(node: &dyn Connection) -> Result<Servers, Error> {
+    match node.call(Request::Servers, app::Options::default())? {
+        Reply::Servers(servers) => Ok(servers),
+        other => unreachable!("a request for the servers was answered by {other:?}"),
+    }
+}
