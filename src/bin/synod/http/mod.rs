@@ -1,1 +1,27 @@
-//! The http module.
+//! A node's HTTP API, from both ends: the [`Server`], and a blocking [`Client`] for it.
+//!
+//! The server has one thread of its own, so no client can slow consensus down. A request passes
+//! through four small steps:
+//!
+//! 1. `connection` bounds how many clients there are, and how long each may take;
+//! 2. `gate` checks the token;
+//! 3. a handler in `routes` parses the request, with the help of `extract`, into an
+//!    [`app::Request`](crate::app::Request), and hands that to the service;
+//! 4. `render` turns the reply or the error into a response.
+//!
+//! No rule of the feed, the calendar or the cluster is decided here. There is no TLS either: a node
+//! that must be reached from other hosts belongs behind a proxy or a tunnel.
+
+mod client;
+mod connection;
+mod extract;
+mod gate;
+mod icalendar;
+mod openapi;
+mod page;
+mod render;
+mod routes;
+mod server;
+
+pub use client::Client;
+pub use server::Server;

@@ -1,0 +1,224 @@
+//! The other end of the API: typed requests, carried out by a node in another process.
+
+use std::fmt::{Display, Write as _};
+use std::io::{BufRead, BufReader, Read};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::json;
+use ureq::Agent;
+use ureq::http::{self, Method, header};
+
+use super::extract::IDEMPOTENCY_KEY;
+use super::render::to_json;
+use super::routes::streams::KEEP_ALIVE;
+use crate::app::{
+    Code, Connection, Error, ErrorReply, FaultKind, LiveEvent, Notice, Options, Reply, Request,
+    Stream, Write,
+};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long a node may stay silent, beyond the time that it was told to wait for a majority.
+const SILENCE: Duration = KEEP_ALIVE.saturating_mul(3);
+/// Well below the time after which the server closes an idle connection.
+const MAX_IDLE: Duration = Duration::from_secs(5);
+
+/// A blocking client of one node. It goes through no proxy, and never waits without a limit.
+pub struct Client {
+    name: String,
+    address: SocketAddr,
+    authorization: String,
+    agent: Agent,
+}
+
+impl Client {
+    /// A client of the node `name`. It connects when it is first used.
+    pub fn new(name: &str, address: SocketAddr, token: &str) -> Client {
+        let config = Agent::config_builder()
+            .proxy(None)
+            .max_redirects(0)
+            .http_status_as_error(false)
+            .max_idle_age(MAX_IDLE)
+            .timeout_connect(Some(CONNECT_TIMEOUT))
+            .timeout_per_write(Some(SILENCE));
+        let (name, authorization) = (name.to_owned(), format!("Bearer {token}"));
+        Client { name, address, authorization, agent: config.build().into() }
+    }
+
+    /// A backup of the node. Reading it fails if it is cut short.
+    pub fn backup(&self) -> Result<impl Read + use<>, Error> {
+        self.send(Target::new(Method::GET, "/v1/backup"), &Options::default())
+    }
+
+    /// Returns the body of a success, or the error in any other response.
+    fn send(&self, target: Target, options: &Options) -> Result<impl Read + use<>, Error> {
+        let Target { method, path, body } = target
+            .query("timeout", options.timeout.map(|timeout| timeout.as_secs_f64()))
+            .query("stale", options.stale.then_some(true));
+        let mut request = http::Request::builder()
+            .method(method)
+            .uri(format!("http://{}{path}", self.address))
+            .header(header::AUTHORIZATION, &self.authorization)
+            .header(header::CONTENT_TYPE, "application/json");
+        if let Some(key) = &options.key {
+            request = request.header(IDEMPOTENCY_KEY, key);
+        }
+        let request = request.body(body).map_err(|error| Error::invalid(error.to_string()))?;
+        let patience = SILENCE + options.timeout.unwrap_or(SILENCE);
+        let request = self.agent.configure_request(request).timeout_per_read(Some(patience));
+        let response = self.agent.run(request.build()).map_err(|error| self.unavailable(error))?;
+
+        let succeeded = response.status().is_success();
+        let body = response.into_body().into_reader();
+        if succeeded { Ok(body) } else { Err(self.parse::<ErrorReply>(body)?.error) }
+    }
+
+    fn parse<T: DeserializeOwned>(&self, body: impl Read) -> Result<T, Error> {
+        serde_json::from_reader(BufReader::new(body)).map_err(|error| self.unavailable(error))
+    }
+
+    /// The data of each message of a stream, which this server puts on one line.
+    fn follow<T: DeserializeOwned + 'static>(&self, target: Target) -> Result<Stream<T>, Error> {
+        let lines = BufReader::new(self.send(target, &Options::default())?).lines();
+        let data = |line: String| Some(serde_json::from_str(line.strip_prefix("data: ")?));
+        Ok(Box::new(lines.map_while(Result::ok).filter_map(data).map_while(Result::ok)))
+    }
+
+    fn unavailable(&self, cause: impl Display) -> Error {
+        let Client { name, address, .. } = self;
+        let cause = cause.to_string();
+        let cause = cause.trim_start_matches("io: ");
+        let message = format!("no answer from {name} at {address} ({cause}); is it running?");
+        Error::new(Code::Unavailable, message)
+    }
+}
+
+impl Connection for Client {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn call(&self, request: Request, options: Options) -> Result<Reply, Error> {
+        let body = self.send(Target::of(&request), &options)?;
+        match request {
+            Request::Write(_) => self.parse(body).map(Reply::Write),
+            Request::Timeline { .. } => self.parse(body).map(Reply::Timeline),
+            Request::Blocks => self.parse(body).map(Reply::Blocks),
+            Request::Log { .. } => self.parse(body).map(Reply::Log),
+            Request::Appointments { .. } => self.parse(body).map(Reply::Appointments),
+            Request::Servers => self.parse(body).map(Reply::Servers),
+            Request::Stats | Request::ResetStats => self.parse(body).map(Reply::Stats),
+            Request::Faults | Request::SetFault(_) | Request::ClearFaults(_) => {
+                self.parse(body).map(Reply::Faults)
+            }
+            Request::AddMember(_)
+            | Request::MoveMember(_)
+            | Request::RemoveMember(_)
+            | Request::Lead => {
+                let reply: serde_json::Value = self.parse(body)?;
+                let reply = match reply.get("queued") {
+                    Some(_) => serde_json::from_value(reply).map(Reply::Write),
+                    None => serde_json::from_value(reply).map(Reply::Done),
+                };
+                reply.map_err(|error| self.unavailable(error))
+            }
+        }
+    }
+
+    fn events(&self, after: u64) -> Result<Stream<LiveEvent>, Error> {
+        self.follow(Target::new(Method::GET, "/v1/events").query("after", Some(after)))
+    }
+
+    fn notices(&self) -> Result<Stream<Notice>, Error> {
+        self.follow(Target::new(Method::GET, "/v1/notices"))
+    }
+
+    fn trace(&self) -> Result<Stream<String>, Error> {
+        self.follow(Target::new(Method::GET, "/v1/trace"))
+    }
+}
+
+/// A request in the terms of HTTP.
+struct Target {
+    method: Method,
+    path: String,
+    body: String,
+}
+
+impl Target {
+    fn of(request: &Request) -> Target {
+        let get = |path| Target::new(Method::GET, path);
+        let post = |path| Target::new(Method::POST, path);
+        let put = |path| Target::new(Method::PUT, path);
+        let delete = |path| Target::new(Method::DELETE, path);
+        match request {
+            Request::Write(write) => match write {
+                Write::Tweet { text } => post("/v1/tweets").json(&json!({ "text": text })),
+                Write::Block { user } => put("/v1/blocks").segment(user),
+                Write::Unblock { user } => delete("/v1/blocks").segment(user),
+                Write::Mute { user } => put("/v1/mutes").segment(user),
+                Write::Unmute { user } => delete("/v1/mutes").segment(user),
+                Write::Schedule(booking) => post("/v1/appointments").json(booking),
+                Write::Cancel { id } => delete("/v1/appointments").segment(&id.to_string()),
+            },
+            Request::Timeline { limit, before } => {
+                get("/v1/timeline").query("limit", *limit).query("before", *before)
+            }
+            Request::Blocks => get("/v1/blocks"),
+            Request::Log { from, limit } => {
+                get("/v1/log").query("from", *from).query("limit", *limit)
+            }
+            Request::Appointments { user, from, to } => get("/v1/appointments")
+                .query("user", user.as_ref())
+                .query("from", *from)
+                .query("to", *to),
+            Request::Servers => get("/v1/servers"),
+            Request::Stats => get("/v1/stats"),
+            Request::ResetStats => delete("/v1/stats"),
+            Request::Faults => get("/v1/faults"),
+            Request::SetFault(fault) => post("/v1/faults").json(fault),
+            Request::ClearFaults(None) => delete("/v1/faults"),
+            Request::ClearFaults(Some(FaultKind::Drop)) => delete("/v1/faults?kind=drop"),
+            Request::ClearFaults(Some(FaultKind::Delay)) => delete("/v1/faults?kind=delay"),
+            Request::AddMember(seat) => post("/v1/members").json(seat),
+            Request::MoveMember(seat) => put("/v1/members").segment(&seat.name).json(seat),
+            Request::RemoveMember(name) => delete("/v1/members").segment(name),
+            Request::Lead => post("/v1/lead"),
+        }
+    }
+
+    fn new(method: Method, path: &str) -> Target {
+        Target { method, path: path.to_owned(), body: String::new() }
+    }
+
+    fn segment(self, segment: &str) -> Target {
+        Target { path: format!("{}/{}", self.path, escape(segment)), ..self }
+    }
+
+    fn query(self, name: &str, value: Option<impl Display>) -> Target {
+        let Some(value) = value else { return self };
+        let joint = if self.path.contains('?') { '&' } else { '?' };
+        Target {
+            path: format!("{}{joint}{name}={}", self.path, escape(&value.to_string())),
+            ..self
+        }
+    }
+
+    fn json(self, body: &impl Serialize) -> Target {
+        Target { body: to_json(body), ..self }
+    }
+}
+
+/// `text` as one part of a URL.
+pub(super) fn escape(text: &str) -> String {
+    text.bytes().fold(String::new(), |mut escaped, byte| {
+        if byte.is_ascii_alphanumeric() || b"-._~".contains(&byte) {
+            escaped.push(byte.into());
+        } else {
+            write!(escaped, "%{byte:02X}").expect("a string has room");
+        }
+        escaped
+    })
+}

@@ -1,0 +1,167 @@
+//! The parts of a request, parsed. axum's own extractors refuse in plain text, so these wrap them.
+
+use std::error::Error as _;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, HttpBody};
+use axum::extract::{self, FromRequest, FromRequestParts};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use futures_util::StreamExt;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use tokio::time::timeout;
+
+use super::render::{self, Answer};
+use super::routes::Api;
+use crate::app::{Code, Error, Options, Request};
+
+/// Room for the longest tweet, with every character escaped as a surrogate pair.
+const MAX_JSON_BYTES: usize = 128 << 10;
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+pub(super) const MAX_TIMEOUT_SECONDS: f64 = 3600.0;
+pub(super) const MAX_KEY_BYTES: usize = 255;
+pub(super) const IDEMPOTENCY_KEY: &str = "idempotency-key";
+
+/// The service, with the options that any request may carry.
+pub(super) struct Call {
+    pub api: Arc<Api>,
+    pub options: Options,
+}
+
+impl Call {
+    /// Carries out `request`, and answers 200.
+    pub async fn run(self, request: Request) -> Answer {
+        Ok(render::reply(StatusCode::OK, &self.api.service.execute(request, self.options).await?))
+    }
+
+    /// Carries out `request`, and answers 201.
+    pub async fn create(self, request: Request) -> Answer {
+        let reply = self.api.service.execute(request, self.options).await?;
+        Ok(render::reply(StatusCode::CREATED, &reply))
+    }
+}
+
+#[derive(Default, Deserialize)]
+struct Patience {
+    timeout: Option<f64>,
+    #[serde(default)]
+    stale: bool,
+}
+
+impl FromRequestParts<Arc<Api>> for Call {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Call, Error> {
+        let patience = match parts.uri.query() {
+            Some(_) => Query::from_request_parts(parts, api).await?.0,
+            None => Patience::default(),
+        };
+        if patience.timeout.is_some_and(|seconds| !(0.0..=MAX_TIMEOUT_SECONDS).contains(&seconds)) {
+            let message = format!("`timeout` must be from 0 to {MAX_TIMEOUT_SECONDS} seconds");
+            return Err(Error::invalid(message));
+        }
+        let options = Options {
+            timeout: patience.timeout.map(Duration::from_secs_f64),
+            key: parts
+                .headers
+                .get(IDEMPOTENCY_KEY)
+                .map(|key| parse_key(key.as_bytes()))
+                .transpose()?,
+            stale: patience.stale,
+        };
+        Ok(Call { api: api.clone(), options })
+    }
+}
+
+fn parse_key(bytes: &[u8]) -> Result<String, Error> {
+    match str::from_utf8(bytes) {
+        Ok(key) if (1..=MAX_KEY_BYTES).contains(&key.len()) => Ok(key.to_owned()),
+        _ => Err(Error::invalid(format!(
+            "an Idempotency-Key is 1 to {MAX_KEY_BYTES} bytes of UTF-8"
+        ))),
+    }
+}
+
+/// The query string.
+pub(super) struct Query<T>(pub T);
+
+impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Error> {
+        // No parameter holds a space, while times hold a `+` that people seldom think to escape.
+        let literal = (parts.uri.query().filter(|query| query.contains('+')))
+            .and_then(|query| format!("/?{}", query.replace('+', "%2B")).parse().ok());
+        match extract::Query::try_from_uri(literal.as_ref().unwrap_or(&parts.uri)) {
+            Ok(query) => Ok(Query(query.0)),
+            Err(rejection) => {
+                let cause = rejection.source().unwrap_or(&rejection);
+                Err(Error::invalid(format!("bad query parameter: {cause}")))
+            }
+        }
+    }
+}
+
+/// The one variable segment of the path.
+pub(super) struct Segment(pub String);
+
+impl<S: Send + Sync> FromRequestParts<S> for Segment {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Segment, Error> {
+        match extract::Path::from_request_parts(parts, state).await {
+            Ok(path) => Ok(Segment(path.0)),
+            Err(_) => Err(Error::invalid("the path is not UTF-8")),
+        }
+    }
+}
+
+/// A JSON body, whatever its `Content-Type` says: `curl -d` says something else.
+pub(super) struct Json<T>(pub T);
+
+impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Json<T> {
+    type Rejection = Error;
+
+    async fn from_request(request: extract::Request, _: &S) -> Result<Self, Error> {
+        let text = read_text(request.into_body(), MAX_JSON_BYTES).await?;
+        let value = parse_object(&text).map_err(|cause| format!("bad JSON body: {cause}"));
+        value.map(Json).map_err(Error::invalid)
+    }
+}
+
+/// Parses a JSON object. Left to itself, serde would take an array's items for the fields.
+pub(super) fn parse_object<T: DeserializeOwned>(text: &str) -> Result<T, String> {
+    if !text.trim_start().starts_with('{') {
+        return Err("expected an object, in braces".to_owned());
+    }
+    serde_json::from_str(text).map_err(|error| error.to_string())
+}
+
+/// Reads a whole body of UTF-8, without its byte-order mark.
+pub(super) async fn read_text(body: Body, limit_bytes: usize) -> Result<String, Error> {
+    let too_large =
+        || Error::new(Code::TooLarge, format!("this route takes at most {limit_bytes} bytes"));
+    if body.size_hint().lower() > limit_bytes as u64 {
+        return Err(too_large());
+    }
+    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+    let reading = async {
+        while let Some(chunk) = chunks.next().await {
+            let chunk = chunk.map_err(|error| Error::invalid(format!("broken body: {error}")))?;
+            if bytes.len() + chunk.len() > limit_bytes {
+                return Err(too_large());
+            }
+            bytes.extend_from_slice(&chunk);
+        }
+        Ok(())
+    };
+    timeout(BODY_TIMEOUT, reading).await.map_err(|_| render::too_slow("body", BODY_TIMEOUT))??;
+    let mut text = String::from_utf8(bytes)
+        .map_err(|error| Error::invalid(format!("the body is not UTF-8: {error}")))?;
+    if text.starts_with('\u{feff}') {
+        text.remove(0);
+    }
+    Ok(text)
+}

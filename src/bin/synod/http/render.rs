@@ -1,0 +1,71 @@
+//! Replies and errors as HTTP responses.
+
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+
+use crate::app::{Code, Error, ErrorReply, Reply, WriteReply};
+
+/// What every handler returns.
+pub(super) type Answer = Result<Response, Error>;
+
+/// `value` as JSON, on one line.
+pub(super) fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("replies have only strings for keys")
+}
+
+pub(super) fn content(content_type: &'static str, body: impl Into<Body>) -> Response {
+    let mut response = Response::new(body.into());
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    response
+}
+
+/// A JSON response. It ends with a newline, so that a shell's prompt does not follow on its line.
+pub(super) fn json(status: StatusCode, value: &impl Serialize) -> Response {
+    let mut response = content("application/json", to_json(value) + "\n");
+    *response.status_mut() = status;
+    response
+}
+
+/// `reply` with the status `success`, or with 202 if it is only queued.
+pub(super) fn reply(success: StatusCode, reply: &Reply) -> Response {
+    match reply {
+        Reply::Write(WriteReply::Queued(_)) => json(StatusCode::ACCEPTED, reply),
+        _ => json(success, reply),
+    }
+}
+
+fn status(code: Code) -> StatusCode {
+    StatusCode::from_u16(code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+}
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        let advice = match self.code {
+            Code::Unauthorized => Some([(WWW_AUTHENTICATE, "Bearer")]),
+            Code::Busy | Code::NoMajority => Some([(RETRY_AFTER, "1")]),
+            _ => None,
+        };
+        (advice, json(status(self.code), &ErrorReply { error: self })).into_response()
+    }
+}
+
+/// The whole text of a response, for a connection that hyper does not serve.
+pub(super) fn raw(error: Error) -> String {
+    let status = status(error.code);
+    let body = to_json(&ErrorReply { error }) + "\n";
+    format!(
+        "HTTP/1.1 {status}\r\ncontent-type: application/json\r\ncontent-length: {}\r\n\
+         connection: close\r\n\r\n{body}",
+        body.len()
+    )
+}
+
+pub(super) fn too_slow(part: &str, limit: Duration) -> Error {
+    let message = format!("the request's {part} did not arrive within {} s", limit.as_secs());
+    Error::new(Code::RequestTimeout, message)
+}

@@ -1,0 +1,115 @@
+//! Appointments, as JSON and as a feed for calendar apps.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::Response;
+use futures_util::{StreamExt, stream};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::Api;
+use crate::app::time::Timestamp;
+use crate::app::{Appointments, Booking, Committed, Error, Reply, Request, Write};
+use crate::http::extract::{Call, Json, Query, Segment};
+use crate::http::icalendar;
+use crate::http::openapi::{Reading, Writing};
+use crate::http::render::{self, Answer};
+
+/// Book an appointment. The reply's `index` is its id.
+#[utoipa::path(post, path = "/v1/appointments", params(Writing), request_body = Booking,
+    responses((status = 201, description = "Applied.", body = Committed)))]
+pub async fn schedule(call: Call, Json(booking): Json<Booking>) -> Answer {
+    call.create(Request::Write(Write::Schedule(booking))).await
+}
+
+/// Cancel an appointment that this node's user takes part in.
+#[utoipa::path(delete, path = "/v1/appointments/{id}",
+    params(("id" = String, Path, description = "Its id, or its name."), Writing),
+    responses((status = 200, description = "Applied.", body = Committed)))]
+pub async fn cancel(call: Call, Segment(id): Segment) -> Answer {
+    call.run(Request::Write(Write::Cancel { id: id.as_str().into() })).await
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Selection {
+    /// Only those that this user takes part in.
+    user: Option<String>,
+    /// Only those that end after this.
+    from: Option<Timestamp>,
+    /// Only those that start before this.
+    to: Option<Timestamp>,
+}
+
+impl Selection {
+    fn request(&self) -> Request {
+        Request::Appointments { user: self.user.clone(), from: self.from, to: self.to }
+    }
+}
+
+/// List appointments, in the order of their starts.
+#[utoipa::path(get, path = "/v1/appointments", params(Selection, Reading),
+    responses((status = 200, description = "One page.", body = Appointments)))]
+pub async fn appointments(call: Call, Query(selection): Query<Selection>) -> Answer {
+    call.run(selection.request()).await
+}
+
+/// Read appointments as an iCalendar feed.
+#[utoipa::path(get, path = "/v1/calendar.ics", params(Selection, Reading),
+    security(("token" = []), ("calendar_token" = [])),
+    responses((status = 200, description = "RFC 5545.", content_type = "text/calendar", body = String)))]
+pub async fn calendar_feed(call: Call, Query(selection): Query<Selection>) -> Answer {
+    let mut text = icalendar::opening(selection.user.as_deref());
+    let mut feed = Feed { call, selection, sent: HashSet::new(), finished: false };
+    // The first page is read before the status is sent. A later failure cuts the response short.
+    text += &feed.next_page().await?;
+    let rest = stream::try_unfold(feed, async |mut feed| match feed.finished {
+        true => Ok::<_, Error>(None),
+        false => Ok(Some((feed.next_page().await?, feed))),
+    });
+    let body = Body::from_stream(stream::iter([Ok(text)]).chain(rest));
+    Ok(render::content("text/calendar; charset=utf-8", body))
+}
+
+/// A feed on its way out, a page at a time.
+struct Feed {
+    call: Call,
+    selection: Selection,
+    /// Pages overlap, since each begins with whatever is going on when the one before it ends.
+    sent: HashSet<u64>,
+    finished: bool,
+}
+
+impl Feed {
+    async fn next_page(&mut self) -> Result<String, Error> {
+        let Call { api, options } = &self.call;
+        let reply = api.service.execute(self.selection.request(), options.clone()).await?;
+        let Reply::Appointments(page) = reply else { unreachable!("a request fixes its reply") };
+
+        let unsent = page.appointments.iter().filter(|next| self.sent.insert(next.id));
+        let mut text: String = unsent.map(icalendar::event).collect();
+        self.selection.from = page.appointments.last().map(|last| last.start);
+        self.finished = !page.more || text.is_empty();
+        if self.finished {
+            text += &icalendar::closing(self.sent.is_empty());
+        }
+        Ok(text)
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct CalendarToken {
+    /// Opens `/v1/calendar.ics?token=`, and nothing else.
+    token: String,
+}
+
+/// Get the read-only token for the calendar feed.
+#[utoipa::path(get, path = "/v1/calendar-token",
+    responses((status = 200, description = "It lasts as long as the node's token.", body = CalendarToken)))]
+pub async fn calendar_token(State(api): State<Arc<Api>>) -> Response {
+    render::json(StatusCode::OK, &CalendarToken { token: api.calendar_token.clone() })
+}
