@@ -84,7 +84,7 @@ impl<M: StateMachine> Keeper<M> {
                     folder.remove(STATE)?;
                 }
                 state.make()?;
-            } else if folder.holds(STATE)? {
+            } else if !has_checkpoint && folder.holds(STATE)? {
                 let reason = "was written by a state machine that keeps its own files";
                 return Err(StorageError::unsuitable(folder.path(), reason));
             }

@@ -12,6 +12,7 @@ use super::file_system::{FileSystem, Lock};
 use super::folder::Folder;
 use super::identity::{self, IDENTITY, Phase, Stored};
 use super::journal::{Appender, Geometry, Journal};
+use super::mark::MARK;
 use super::recovery::{self, Log};
 use crate::paxos::{Identity, Member, MemberId, NodeId, Record};
 
@@ -47,7 +48,13 @@ impl Directory {
         geometry: Geometry,
     ) -> Result<Directory> {
         let folder = Folder::new(files, path);
-        if !folder.holds(IDENTITY)? {
+        let names = folder.list()?;
+        if !is_ours(&folder)? {
+            // What is somebody else's must not be taken for damage, and set aside or deleted.
+            if let Some(name) = names.iter().find(|name| HOLDINGS.contains(&name.as_str())) {
+                let reason = format!("holds {name:?} but is no data directory; use an empty one");
+                return Err(StorageError::unsuitable(path, reason));
+            }
             folder.make()?;
         }
         let _lock = Arc::new(folder.lock(LOCK)?);
@@ -63,7 +70,7 @@ impl Directory {
     /// Locks a directory that has been used before, whichever node's it is.
     pub fn open_existing(files: Arc<dyn FileSystem>, path: &Path) -> Result<Directory> {
         let folder = Folder::new(files, path);
-        if !folder.holds(IDENTITY)? && !folder.holds(LOG)? {
+        if !is_ours(&folder)? {
             return Err(StorageError::unsuitable(path, "is not a node's data directory"));
         }
         let _lock = Arc::new(folder.lock(LOCK)?);
@@ -265,4 +272,9 @@ impl Directory {
         self.folder.child(aside).sync()?;
         self.folder.sync()
     }
+}
+
+/// Whether a node has used the folder, even if it has lost its identity since.
+fn is_ours(folder: &Folder) -> Result<bool> {
+    Ok(folder.holds(IDENTITY)? || folder.child(LOG).holds(MARK).unwrap_or(false))
 }

@@ -133,12 +133,14 @@ impl Reader {
     pub fn open(file: Handle, offset: u64, magic: Magic) -> Result<Reader> {
         let (size, checksum, chunk) = (file.size()?, Hasher::new(), Vec::new());
         let mut reader = Reader { file, size, offset, checksum, chunk, consumed: 0, ended: false };
-        reader.load(12)?;
-        let (found, version) = reader.chunk.split_at(8);
-        if found != magic {
-            return Err(reader.damaged(offset, "it is another kind of file"));
+        let loaded = reader.load(12);
+        if reader.chunk.first_chunk().is_some_and(|found| *found != magic) {
+            let expected = String::from_utf8_lossy(&magic);
+            return Err(reader.damaged(offset, &format!("it does not begin with {expected:?}")));
         }
-        expect_version(reader.path(), u32::from_le_bytes(version.try_into().expect("4 bytes")))?;
+        loaded?;
+        let version = reader.chunk.last_chunk().expect("the header was loaded");
+        expect_version(reader.path(), u32::from_le_bytes(*version))?;
         reader.consumed = reader.chunk.len();
         Ok(reader)
     }
