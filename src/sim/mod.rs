@@ -1,1 +1,3 @@
-//! The sim layer.
+//! The deterministic simulator.
+
+pub(crate) mod disk;
