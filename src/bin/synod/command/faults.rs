@@ -24,7 +24,9 @@ pub fn drop(words: &mut Words) -> Parsed<Request> {
         None => (amount.parse().ok(), None),
     };
     if count.is_none() && percent.is_none() {
-        return Err(format!("{amount:?} is neither a count such as 3 nor a chance from 0% to 100%"));
+        return Err(format!(
+            "{amount:?} is neither a count such as 3 nor a chance from 0% to 100%"
+        ));
     }
     Ok(Request::SetFault(Fault::Drop { role, count, percent, from: peer(words)? }))
 }

@@ -86,7 +86,9 @@ fn parse(text: &str) -> Option<TimeOfDay> {
         (_, Some(clock), _) => half_day_minutes(clock)?,
         (.., Some(clock)) => half_day_minutes(clock)? + 12 * 60,
         // A bare "5" could be morning or afternoon.
-        (clock, ..) => minutes(clock).filter(|&m| m <= DAY_MINUTES && clock.contains([':', '.']))?,
+        (clock, ..) => {
+            minutes(clock).filter(|&m| m <= DAY_MINUTES && clock.contains([':', '.']))?
+        }
     };
     let either_midnight = minutes == 0 && !clock.starts_with('0');
     Some(TimeOfDay { minutes, either_midnight, offset_minutes })

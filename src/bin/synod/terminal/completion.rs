@@ -80,7 +80,12 @@ fn complete(typed: &str, names: &[&str], in_demo: bool) -> (usize, Vec<String>) 
 impl Completer for Helper {
     type Candidate = Pair;
 
-    fn complete(&self, line: &str, at: usize, _: &Context) -> rustyline::Result<(usize, Vec<Pair>)> {
+    fn complete(
+        &self,
+        line: &str,
+        at: usize,
+        _: &Context,
+    ) -> rustyline::Result<(usize, Vec<Pair>)> {
         let members = self.inbox.status().map(|status| status.nodes).unwrap_or_default();
         let names = members.iter().map(|member| &member.seat.name).chain(&self.nodes);
         let names: Vec<&str> = names.map(String::as_str).collect();

@@ -21,7 +21,8 @@ impl Target<'_> {
         match self {
             Target::Local(node) | Target::Attached(node) => Ok(node.clone()),
             Target::Demo(cluster) => cluster.connection(name).ok_or_else(|| {
-                let advice = format!("`start {name}` brings it back, and `as NAME` turns to another");
+                let advice =
+                    format!("`start {name}` brings it back, and `as NAME` turns to another");
                 Error::new(Code::Unavailable, format!("{name} is down; {advice}"))
             }),
         }

@@ -65,7 +65,8 @@ impl Inbox {
         news.extend(left_out(take(&mut contents.news_lost), "notice"));
         if contents.burst_started.take_if(|started| started.elapsed() > BURST).is_some() {
             let unseen = take(&mut contents.burst_events).saturating_sub(BURST_EVENTS) as u64;
-            let summary = || dim(format!("… and {} more; `view` has the newest", render::number(unseen)));
+            let summary =
+                || dim(format!("… and {} more; `view` has the newest", render::number(unseen)));
             news.extend((unseen > 0).then(summary));
         }
         news

@@ -91,7 +91,7 @@ pub struct Exit {
 }
 
 /// Runs commands from standard input until it ends: at a prompt if it is a terminal.
-pub fn session(target: Target, options: &Options) -> Exit {
+pub fn session<'a>(target: Target<'a>, options: &'a Options) -> Exit {
     if io::stdin().is_terminal() {
         prompt::run(Session::new(target, options, Mode::Prompt))
     } else {

@@ -89,7 +89,9 @@ fn await_line(session: &Session, editor: &mut Editor) -> Option<Typed> {
             Some(bar) => text += &format!("{bar}\n"),
             // The editor always starts a new row, so the bar's own needs something in it.
             None if news.is_empty() => {
-                text += &session.output.paint(&[dim("The snapshot transfer has ended.")], Some(columns));
+                text += &session
+                    .output
+                    .paint(&[dim("The snapshot transfer has ended.")], Some(columns));
             }
             None => {}
         }

@@ -88,7 +88,9 @@ impl<R: BufRead> Lines<R> {
     fn decode(&self, bytes: Vec<u8>) -> Option<String> {
         let text = match (self.encoding, bytes.as_chunks()) {
             (Some(Encoding::Utf16(unit)), (pairs, [])) => {
-                char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>().ok()?
+                char::decode_utf16(pairs.iter().copied().map(unit))
+                    .collect::<Result<_, _>>()
+                    .ok()?
             }
             (Some(Encoding::Utf16(_)), _) => return None,
             _ => String::from_utf8(bytes).ok()?,

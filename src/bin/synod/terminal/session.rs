@@ -129,7 +129,8 @@ impl<'a> Session<'a> {
                 self.say(if on { "tracing every message but heartbeats" } else { "trace is off" });
             }
             Command::Help(topic) => {
-                self.output.reply(&render::help_body(topic, in_demo), &render::help(topic, in_demo));
+                self.output
+                    .reply(&render::help_body(topic, in_demo), &render::help(topic, in_demo));
             }
             Command::Commands => {
                 self.output.reply(&render::help_body(None, in_demo), &render::names(in_demo));
@@ -210,8 +211,11 @@ impl<'a> Session<'a> {
     /// Makes the call on another thread, so that this one can show progress and be interrupted.
     fn call(&mut self, request: Request) -> Result<Reply, Error> {
         let node = self.target.connection(&self.name)?;
-        let options =
-            app::Options { timeout: self.timeout(&*node), key: self.options.key.clone(), stale: true };
+        let options = app::Options {
+            timeout: self.timeout(&*node),
+            key: self.options.key.clone(),
+            stale: true,
+        };
         let is_write = matches!(request, Request::Write(_));
         let (sender, answer) = mpsc::channel();
         let (inbox, started) = (self.inbox.clone(), Instant::now());
@@ -274,7 +278,8 @@ impl<'a> Session<'a> {
         while self.watch.is_tracing() && !self.is_over() {
             thread::sleep(TICK);
             self.print_news();
-            if let Err(error) = self.target.connection(&self.name).and_then(|node| servers(&*node)) {
+            if let Err(error) = self.target.connection(&self.name).and_then(|node| servers(&*node))
+            {
                 return self.output.aside(&render::error(&error));
             }
         }

@@ -38,9 +38,14 @@ impl Watch {
         if notices {
             let (inbox, name) = (self.inbox.clone(), self.several.then(|| lease.name().to_owned()));
             let first = lease.notices().ok();
-            follow(&lease, first, |node| node.notices(), move |notice| {
-                inbox.post(render::notice(&notice, name.as_deref()));
-            });
+            follow(
+                &lease,
+                first,
+                |node| node.notices(),
+                move |notice| {
+                    inbox.post(render::notice(&notice, name.as_deref()));
+                },
+            );
         }
         if let Some(traces) = &mut self.traces {
             traces.extend(trace(&lease, &self.inbox));

@@ -33,12 +33,15 @@ pub fn cited(appointments: &[Appointment]) -> Vec<Line> {
 
 /// An appointment in one phrase.
 pub fn summary(appointment: &Appointment) -> Line {
-    let (when, who) = (span(appointment.start, appointment.end), appointment.participants.join(", "));
+    let (when, who) =
+        (span(appointment.start, appointment.end), appointment.participants.join(", "));
     plain(&appointment.name).and(DIM, format!(" · {when} · {who}"))
 }
 
 fn title(appointment: &Appointment) -> Line {
-    plain(&appointment.name).and(PLAIN, ' ').and(DIM, format!("({})", appointment.participants.join(", ")))
+    plain(&appointment.name)
+        .and(PLAIN, ' ')
+        .and(DIM, format!("({})", appointment.participants.join(", ")))
 }
 
 /// `Tue 12 Jan 2027 09:00–09:30`.
@@ -50,7 +53,11 @@ pub fn span(start: Timestamp, end: Timestamp) -> String {
 fn hours(start: Timestamp, end: Timestamp) -> String {
     let last_day = Timestamp::from_millis(end.millis() - 1).local_date();
     let until = if last_day != start.local_date() {
-        end.format_local(if last_day.year() == start.local_date().year() { "%-d %b %H:%M" } else { "%-d %b %Y %H:%M" })
+        end.format_local(if last_day.year() == start.local_date().year() {
+            "%-d %b %H:%M"
+        } else {
+            "%-d %b %Y %H:%M"
+        })
     } else if end.local_date() != last_day {
         "24:00".to_owned()
     } else {

@@ -47,7 +47,9 @@ fn server(node: &Server, servers: &Servers) -> [Line; 6] {
         _ if node.diverged => styled(BAD, "diverged"),
         _ if is_own => styled(GOOD, "this node"),
         _ if node.reachable => styled(GOOD, "reachable"),
-        Some(ago_ms) => styled(BAD, "unreachable").and(DIM, format!(", heard {} ago", milliseconds(ago_ms))),
+        Some(ago_ms) => {
+            styled(BAD, "unreachable").and(DIM, format!(", heard {} ago", milliseconds(ago_ms)))
+        }
         None => styled(BAD, "unreachable"),
     };
     let host = if host.contains(':') { format!("[{host}]") } else { host.clone() };
@@ -83,19 +85,24 @@ pub fn stats(stats: &Stats) -> Vec<Line> {
         let [sent, received, dropped] = values.map(cell);
         [label, sent, received, dropped]
     };
-    let rows = PROTOCOL_ORDER.into_iter().chain(others).map(|kind| {
-        row(plain(kind), columns.map(|column| column.get(kind).copied().unwrap_or(0)))
-    });
-    let total = row(styled(BOLD, "total"), [stats.sent.values().sum(), stats.received, stats.dropped]);
+    let rows = PROTOCOL_ORDER
+        .into_iter()
+        .chain(others)
+        .map(|kind| row(plain(kind), columns.map(|column| column.get(kind).copied().unwrap_or(0))));
+    let total =
+        row(styled(BOLD, "total"), [stats.sent.values().sum(), stats.received, stats.dropped]);
     let mut lines = table(["message", ">sent", ">received", ">dropped"], rows.chain([total]));
-    let (datagrams, bytes) = (count(stats.datagrams_sent, "datagram"), HumanBytes(stats.bytes_sent));
+    let (datagrams, bytes) =
+        (count(stats.datagrams_sent, "datagram"), HumanBytes(stats.bytes_sent));
     lines.push(dim(format!("sent {bytes} in {datagrams}{}", counters(&stats.counters))));
     lines
 }
 
 fn counters(counters: &BTreeMap<String, u64>) -> String {
     let counted = counters.iter().filter(|(_, value)| **value > 0);
-    counted.map(|(name, value)| format!(" · {} {}", name.replace('_', " "), number(*value))).collect()
+    counted
+        .map(|(name, value)| format!(" · {} {}", name.replace('_', " "), number(*value)))
+        .collect()
 }
 
 pub fn faults(faults: &Faults) -> Vec<Line> {
@@ -123,7 +130,13 @@ fn rule(rule: &FaultRule) -> [Line; 5] {
         }
     };
     let role = plain(format!("{role:?}").to_lowercase());
-    [styled(WARNING, kind), role, from.as_deref().map_or_else(|| plain("anyone"), user), plain(amount), discarded]
+    [
+        styled(WARNING, kind),
+        role,
+        from.as_deref().map_or_else(|| plain("anyone"), user),
+        plain(amount),
+        discarded,
+    ]
 }
 
 /// Rids a number that was typed in decimal of the noise that binary arithmetic added.

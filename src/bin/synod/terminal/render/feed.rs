@@ -21,7 +21,12 @@ pub fn blocks(list: &Blocks) -> Vec<Line> {
         return vec![dim("Nobody is blocked or muted.")];
     }
     let row = |by: &str, verb, other: &str, reader: &str, author: &str| {
-        [user(by), plain(verb), user(other), dim(format!("{reader} does not see {author}'s tweets"))]
+        [
+            user(by),
+            plain(verb),
+            user(other),
+            dim(format!("{reader} does not see {author}'s tweets")),
+        ]
     };
     let blocks = list.blocks.iter().map(|Relation { by, user }| row(by, "blocks", user, user, by));
     let mutes = list.mutes.iter().map(|Relation { by, user }| row(by, "mutes", user, by, user));
@@ -30,7 +35,10 @@ pub fn blocks(list: &Blocks) -> Vec<Line> {
 
 pub fn log(page: &Log) -> Vec<Line> {
     if page.events.is_empty() {
-        return vec![dim(format!("Nothing to show: the log holds {}.", count(page.applied, "event")))];
+        return vec![dim(format!(
+            "Nothing to show: the log holds {}.",
+            count(page.applied, "event")
+        ))];
     }
     let rows = page.events.iter().map(|event| {
         [

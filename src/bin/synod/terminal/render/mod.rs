@@ -28,7 +28,9 @@ pub fn reply(reply: &Reply, request: Option<&Request>, took: Duration) -> Vec<Li
         _ => None,
     });
     let (mut lines, stale) = match reply {
-        Reply::Write(WriteReply::Committed(landed)) => (vec![committed(landed, write, took)], false),
+        Reply::Write(WriteReply::Committed(landed)) => {
+            (vec![committed(landed, write, took)], false)
+        }
         Reply::Write(WriteReply::Queued(_)) => (vec![queued()], false),
         Reply::Timeline(page) => (feed::timeline(page), page.stale),
         Reply::Blocks(list) => (feed::blocks(list), list.stale),
@@ -42,7 +44,9 @@ pub fn reply(reply: &Reply, request: Option<&Request>, took: Duration) -> Vec<Li
         Reply::Faults(faults) => (cluster::faults(faults), false),
         Reply::Done(message) => (done(message), false),
     };
-    lines.extend(stale.then(|| warning("possibly stale: no majority answered, so this is the local copy")));
+    lines.extend(
+        stale.then(|| warning("possibly stale: no majority answered, so this is the local copy")),
+    );
     lines
 }
 
@@ -72,7 +76,8 @@ fn warning(text: &str) -> Line {
 }
 
 fn queued() -> Line {
-    signed(WARNING, '…').and(PLAIN, "queued on this node's disk; it commits when a majority is back")
+    signed(WARNING, '…')
+        .and(PLAIN, "queued on this node's disk; it commits when a majority is back")
 }
 
 fn committed(landed: &Committed, write: Option<&Write>, took: Duration) -> Line {

@@ -37,7 +37,8 @@ pub fn notice(notice: &Notice, node: Option<&str>) -> Vec<Line> {
             vec![success(&text).and(DIM, format!(" · #{index} · slot {slot}"))]
         }
         Notice::Refused { write, error } => {
-            let message = format!("{whose} queued {} was refused: {error}", mention(write.as_ref()));
+            let message =
+                format!("{whose} queued {} was refused: {error}", mention(write.as_ref()));
             super::error(&Error { message, ..error.clone() })
         }
         Notice::Warning { message } => {
@@ -65,8 +66,8 @@ fn mention(write: Option<&Write>) -> String {
 /// One line of a trace, in which losses and retries stand out.
 pub fn trace(line: &str) -> Line {
     let style = match line {
-        _ if line.contains("drop") => BAD,
-        _ if line.contains("retr") => WARNING,
+        _ if line.ends_with("(dropped)") => BAD,
+        _ if line.ends_with("(retry)") => WARNING,
         _ => DIM,
     };
     styled(style, line)
@@ -100,7 +101,9 @@ impl Condition {
     pub fn of(status: &Result<Servers, Error>) -> Condition {
         match status {
             Ok(Servers { waiting_for: Some(reason), .. }) => Condition::Waiting(reason.clone()),
-            Ok(Servers { writable: false, .. }) => Condition::Waiting("waiting for a majority".into()),
+            Ok(Servers { writable: false, .. }) => {
+                Condition::Waiting("waiting for a majority".into())
+            }
             Ok(_) => Condition::Working,
             Err(error) => Condition::Unreachable(error.message.clone()),
         }
