@@ -40,3 +40,10 @@ pub use paxos::{
     ChangeError, Download, Member, MemberStatus, Policy, Role, Route, Standing, Status,
 };
 pub use storage::StorageError;
+
+/// The parsers of untrusted bytes, for `cargo fuzz`.
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing {
+    pub use crate::net::fuzz::datagram;
+}

@@ -8,6 +8,8 @@
 
 mod addresses;
 mod faults;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod seal;
 mod socket;
 mod wire;

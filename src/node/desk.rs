@@ -235,7 +235,15 @@ impl<O> Desk<O> {
         wakers: &mut Vec<Waker>,
     ) {
         let mut state = self.0.lock();
+        let latest = state.numbered.back().map(|(id, _)| id.origin);
         for (id, outcome) in outcomes {
+            // A snapshot may have lost the outcomes of older commands, which must not block these.
+            while Some(id.origin) == latest
+                && let Some((_, claim)) = (state.numbered)
+                    .pop_front_if(|(next, _)| next.origin != id.origin || next.number < id.number)
+            {
+                state.settle(claim, Err(Error::Forgotten), wakers);
+            }
             if let Some((_, claim)) = state.numbered.pop_front_if(|(next, _)| *next == id) {
                 state.settle(claim, outcome, wakers);
             }

@@ -206,7 +206,7 @@ impl Engine {
         let mut events = mem::take(&mut self.replica.output.events);
         events.drain(..).for_each(|event| self.handle(now, event));
         self.replica.output.events = events;
-        if self.halt.is_none() {
+        if !matches!(self.halt, Some(Halt::Amnesia(_))) {
             self.transport.send(now, &self.replica.output.sends, &self.replica);
         }
         self.replica.output.sends.clear();

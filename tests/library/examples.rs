@@ -1,0 +1,37 @@
+//! The examples, run as the documentation says.
+
+use std::process::Command;
+
+/// Runs an example with this test's own features and profile, so that nothing else is built.
+fn run(example: &str) -> String {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["run", "--quiet", "--offline", "--example", example]);
+    cargo.args((!cfg!(feature = "cli")).then_some("--no-default-features"));
+    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+    // Cargo sets these for a test, and some build scripts run again when they change.
+    let of_this_package =
+        |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(of_this_package))
+    {
+        cargo.env_remove(name);
+    }
+    let output = cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+fn the_counter_adds_up() {
+    assert_eq!(run("counter"), "alice adds 2: 2\nbob adds 40: 42\ncarol reads 42\n");
+}
+
+#[test]
+fn one_of_three_processes_wins_the_lock_and_the_others_outlive_it() {
+    let output = run("key_value");
+    let lines: Vec<_> = output.lines().collect();
+    let winner = lines[4].strip_suffix(" is killed").unwrap();
+    let losers = lines[1..4].iter().filter(|it| it.ends_with(&format!("refused, found {winner}")));
+    assert_eq!(losers.count(), 2, "{output}");
+    assert!(lines[5].ends_with("free -> ok") && lines[6].ends_with("get lock -> free"), "{output}");
+}

@@ -1,0 +1,15 @@
+//! The library, tested through its public API on real sockets and files.
+//!
+//! Everything is in one test binary, so that it links once.
+
+mod cluster;
+mod machines;
+
+mod examples;
+mod membership;
+mod network;
+mod observing;
+mod recovery;
+mod sealing;
+mod starting;
+mod writing;

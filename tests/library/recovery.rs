@@ -1,0 +1,180 @@
+//! Crashes, lost disks, snapshots, backups, and machines that misbehave.
+
+use std::fs;
+use std::path::Path;
+
+use synod::{ChangeError, Error, Fault, Stop};
+
+use crate::cluster::{Cluster, KEY, answer, eventually, receipt, warns_of};
+use crate::machines::{Command, FiledList, List, Machine, push};
+
+fn everything_survives_a_crash_of_all<M: Machine>() {
+    let mut cluster = Cluster::<M>::planned(3, |builder| builder.key(KEY)).started();
+    let mut written = Vec::new();
+    for round in 0..3 {
+        written.extend(cluster.write(round, round * 20..(round + 1) * 20));
+        (0..3).for_each(|place| cluster.crash(place));
+        (0..3).for_each(|place| cluster.start(place));
+        assert_eq!(cluster.agreed_items(), written);
+    }
+    cluster.take(0).shutdown().unwrap();
+    cluster.start(0);
+    assert_eq!(cluster[0].read_local(M::items).unwrap(), written);
+    assert_eq!(cluster[0].status().replayed, 0);
+}
+
+fn a_wiped_node_rejoins_by_snapshot_over_a_lossy_link<M: Machine>() {
+    let configure = |builder: synod::Builder<M>| builder.key(KEY).retain_bytes(1024);
+    let mut cluster = Cluster::planned(3, configure).started();
+    cluster.crash(2);
+    fs::remove_dir_all(cluster.directory(2)).unwrap();
+    let checkpoints = |cluster: &Cluster<M>| [0, 1].map(|at| cluster[at].stats().checkpoints);
+    for _ in 0..2 {
+        let before = checkpoints(&cluster);
+        let tickets = cluster[0].propose_all((0..100).map(|n| push(format!("{n:1000}"))));
+        tickets.unwrap().into_iter().for_each(|ticket| drop(receipt(ticket)));
+        eventually("both checkpoint", || {
+            checkpoints(&cluster).iter().zip(before).all(|(a, b)| *a > b)
+        });
+    }
+
+    cluster.start(2);
+    cluster[2].inject(Fault::drop_share(0.1)).unwrap();
+    cluster.await_voters(3);
+    assert!(cluster[2].stats().snapshots_installed > 0);
+    assert!(matches!(cluster[2].subscribe(0).wait(), Err(Error::Lagged { .. })));
+    cluster.crash(0);
+    assert_eq!(cluster[2].submit(&push("votes again")).unwrap().output, 201);
+    assert_eq!(cluster.agreed_items().len(), 201);
+}
+
+fn a_backup_founds_a_new_cluster<M: Machine>() {
+    let old = Cluster::<M>::planned(3, |builder| builder).started();
+    let mut written = old.write(0, 0..30);
+    let backup = old.data.path().join("backup");
+    assert_eq!(old[0].backup(&backup).unwrap(), fs::metadata(&backup).unwrap().len());
+    assert!(matches!(old[0].backup(backup.join("under/a/file")), Err(Error::Backup(_))));
+    let inspection = M::builder("", &backup).check().unwrap();
+    assert_eq!((inspection.applied, inspection.problems.len()), (30, 0));
+    old.write(0, 30..40);
+
+    let new = Cluster::<M>::planned(2, |builder| builder);
+    new.builder(1).restore(&backup).unwrap();
+    let new = new.started();
+    written.extend(new.write(0, 100..101));
+    assert_eq!(new.agreed_items(), written);
+    assert_ne!(new[0].status().cluster, old[0].status().cluster);
+}
+
+macro_rules! for_both_machines {
+    ($($test:ident),*) => {
+        mod in_memory {
+            $(#[test] fn $test() { super::$test::<super::List>() })*
+        }
+        mod with_its_own_files {
+            $(#[test] fn $test() { super::$test::<super::FiledList>() })*
+        }
+    };
+}
+
+for_both_machines!(
+    everything_survives_a_crash_of_all,
+    a_wiped_node_rejoins_by_snapshot_over_a_lossy_link,
+    a_backup_founds_a_new_cluster
+);
+
+#[test]
+fn the_one_surviving_directory_is_restored_in_place() {
+    let mut cluster = Cluster::running(2);
+    let written = cluster.write(0, 0..3);
+    (0..2).for_each(|place| cluster.crash(place));
+    fs::remove_dir_all(cluster.directory(1)).unwrap();
+    cluster.builder(0).restore(cluster.directory(0).join("../alice")).unwrap();
+    assert_eq!(cluster.started().agreed_items(), written);
+}
+
+fn copy_tree(from: &Path, to: &Path) {
+    fs::create_dir(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.file_type().unwrap().is_dir() {
+            true => copy_tree(&entry.path(), &to.join(entry.file_name())),
+            false => drop(fs::copy(entry.path(), to.join(entry.file_name())).unwrap()),
+        }
+    }
+}
+
+#[test]
+fn a_directory_rolled_back_is_set_aside_and_the_same_handle_carries_on() {
+    let mut cluster = Cluster::running(3);
+    let (directory, copy) = (cluster.directory(2), cluster.data.path().join("copy"));
+    cluster.crash(2);
+    copy_tree(&directory, &copy);
+    cluster.start(2);
+    cluster.crash(1);
+    let mut written: Vec<_> = (0..10).flat_map(|n| cluster.write(0, n..n + 1)).collect();
+    cluster.crash(2);
+    fs::remove_dir_all(&directory).unwrap();
+    fs::rename(&copy, &directory).unwrap();
+
+    cluster.start(2);
+    eventually("carol notices", || warns_of(&cluster[2], "set aside"));
+    assert!(directory.join("damaged-1").is_dir());
+    cluster.start(1);
+    cluster.await_voters(3);
+    written.extend(cluster.write(2, 10..11));
+    assert_eq!(cluster.agreed_items(), written);
+}
+
+#[test]
+fn reset_is_refused_while_the_others_need_the_node() {
+    let mut cluster = Cluster::running(3);
+    let written = cluster.write(0, 0..10);
+    cluster.crash(1);
+    cluster.await_voters(2);
+    assert_eq!(cluster[2].reset(false), Err(ChangeError::Needed("carol".into()).into()));
+
+    cluster.start(1);
+    eventually("carol can be spared", || cluster[2].reset(false).is_ok());
+    assert_eq!(answer(cluster.take(2).stopped()), Stop::Reset);
+    assert_eq!(cluster.builder(2).check().unwrap().applied, 0);
+    cluster.start(2);
+    cluster.await_voters(3);
+    assert_eq!(cluster.agreed_items(), written);
+}
+
+#[test]
+fn a_machine_that_is_not_deterministic_is_reported() {
+    let cluster = Cluster::running(3);
+    cluster.write(0, 0..3);
+    cluster[0].submit(&Command::Diverge).unwrap();
+    eventually("the divergence is seen", || {
+        let status = cluster[0].status();
+        status.members.iter().any(|member| member.diverged) && !status.warnings.is_empty()
+    });
+}
+
+#[test]
+fn a_machine_that_panics_stops_its_node_and_releases_its_callers() {
+    let cluster = Cluster::running(1);
+    let watcher = cluster[0].applied_after(0);
+    let stop = Stop::Panicked("the state machine panicked: told to".into());
+    assert_eq!(cluster[0].submit(&Command::Panic), Err(Error::Interrupted(stop.clone())));
+    assert_eq!(answer(watcher), Err(Error::Stopped(stop.clone())));
+    assert_eq!(cluster[0].shutdown(), Err(stop));
+    assert!(!cluster[0].status().writable);
+}
+
+#[test]
+fn a_disk_error_stops_the_node_with_its_cause_and_the_others_carry_on() {
+    let mut cluster = Cluster::running(3);
+    let (directory, moved) = (cluster.directory(0), cluster.data.path().join("moved"));
+    fs::rename(&directory, &moved).unwrap();
+    let written = cluster.write(1, 0..10);
+    let stop = answer(cluster.take(0).stopped());
+    assert!(matches!(&stop, Stop::Storage(cause) if cause.contains("alice")), "{stop}");
+
+    assert_eq!(cluster.agreed_items(), written);
+    fs::rename(&moved, &directory).unwrap();
+    cluster.start(0);
+    assert_eq!(cluster.agreed_items(), written);
+}
