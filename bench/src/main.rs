@@ -1,0 +1,135 @@
+//! Measures synod beside etcd, NATS, OmniPaxos and the bare disk and network.
+//!
+//! A *system* is something that can be started, loaded and checked. A *case* is one load on one
+//! system, and gives a *sample* each time it runs. A *suite* is the cases that are compared with
+//! each other: they take turns for several rounds, so that a slow minute on the machine falls on
+//! all of them alike. Results are kept by suite, and the report is made from all that are kept.
+//!
+//! `bench/run` installs the peers, builds everything and starts this program.
+
+mod http;
+mod load;
+mod process;
+mod report;
+mod results;
+mod suites;
+mod systems;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use tempfile::TempDir;
+
+use load::Span;
+use results::Results;
+use suites::Suite;
+
+/// Measures synod, and writes the tables and plots of docs/performance.md.
+#[derive(Debug, Parser)]
+#[command(args_conflicts_with_subcommands = true)]
+struct Args {
+    /// The suites to run; the others keep their last results [default: all]
+    suites: Vec<Suite>,
+    /// Run only the cases whose name contains this; implies --print
+    #[arg(long, value_name = "TEXT")]
+    case: Vec<String>,
+    /// How many times each case runs [default: the suite's own]
+    #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
+    rounds: Option<u16>,
+    /// Print the results, and leave results.json and the docs alone
+    #[arg(long)]
+    print: bool,
+    /// Run nothing, and write the docs again from results.json
+    #[arg(long, conflicts_with_all = ["suites", "case", "print", "quick"])]
+    report: bool,
+    #[command(flatten)]
+    setting: Setting,
+    #[command(subcommand)]
+    worker: Option<Worker>,
+}
+
+/// What every case runs with.
+#[derive(Debug, clap::Args)]
+struct Setting {
+    /// One brief round of each case, to see that it works; implies --print
+    #[arg(long)]
+    quick: bool,
+    /// How long a case is measured [default: the suite's own]
+    #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
+    seconds: Option<u16>,
+    /// The length of the longest history
+    #[arg(long, default_value_t = 10_000_000, value_parser = clap::value_parser!(u64).range(10_000..))]
+    tweets: u64,
+    /// Where the nodes keep their files: it chooses the disk
+    #[arg(long, value_name = "DIR", default_value_os_t = package().join("target"))]
+    data: PathBuf,
+    /// The synod program
+    #[arg(long, value_name = "FILE", default_value = "synod")]
+    synod: PathBuf,
+    /// The etcd server
+    #[arg(long, value_name = "FILE", default_value = "etcd")]
+    etcd: PathBuf,
+    /// The NATS server
+    #[arg(long, value_name = "FILE", default_value = "nats-server")]
+    nats: PathBuf,
+}
+
+impl Setting {
+    /// How long to run a case that is usually measured for `seconds`.
+    fn span(&self, seconds: f64) -> Span {
+        let usual = if self.quick { seconds / 20.0 } else { seconds };
+        Span {
+            warm_up: Duration::from_millis(if self.quick { 50 } else { 300 }),
+            measured: Duration::from_secs_f64(self.seconds.map_or(usual, f64::from)),
+        }
+    }
+
+    /// A fresh directory on the disk under test.
+    fn directory(&self) -> Result<TempDir> {
+        std::fs::create_dir_all(&self.data)
+            .and_then(|()| TempDir::with_prefix_in("data-", &self.data))
+            .with_context(|| format!("cannot make a directory in {}", self.data.display()))
+    }
+}
+
+/// The roles in which this program starts itself as a node.
+#[derive(Debug, clap::Subcommand)]
+enum Worker {
+    #[command(hide = true)]
+    Floor(systems::floor::Follower),
+    #[command(hide = true)]
+    Replica(systems::replica::Args),
+}
+
+fn package() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+fn main() -> Result<()> {
+    let args = Args::parse();
+    match args.worker {
+        Some(Worker::Floor(follower)) => return follower.serve(),
+        Some(Worker::Replica(replica)) => return systems::replica::serve(replica),
+        None => {}
+    }
+    let keep = !(args.print || args.setting.quick) && args.case.is_empty();
+    let (kept, docs) = (package().join("results.json"), package().join("../docs"));
+    let mut results = if keep { Results::load(&kept)? } else { Results::default() };
+    if !args.report {
+        let all = <Suite as clap::ValueEnum>::value_variants();
+        for &suite in if args.suites.is_empty() { all } else { &args.suites } {
+            if let Some(run) = suite.run(&args.setting, args.rounds, &args.case)? {
+                results.suites.insert(suite, run);
+            }
+            if keep {
+                results.save(&kept)?;
+            }
+        }
+    }
+    anyhow::ensure!(!results.suites.is_empty(), "there are no results: no case was run");
+    let report = report::Report::of(&results)?;
+    print!("{report}");
+    if keep { report.write(&docs) } else { Ok(()) }
+}

@@ -1,0 +1,145 @@
+//! A process that embeds the library, as a user's would, and loads it from within.
+//!
+//! It takes one order a line on standard input, and answers each with a line, both as JSON.
+
+use std::collections::VecDeque;
+use std::ops::Add;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context as _, Result, ensure};
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+use serde_json::json;
+use synod::{Builder, Context, Member, Node, StateMachine};
+
+use crate::load::{Meter, Span};
+use crate::process::PATIENCE;
+use crate::results::Sample;
+
+/// A key that is no secret costs as much to seal with as one that is.
+pub const KEY: &[u8] = b"the benchmark's key, for loopback alone";
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    name: String,
+    directory: PathBuf,
+    /// The members, as JSON.
+    members: String,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Order {
+    /// Answers once every member votes.
+    Form,
+    /// Answers with a sample, and the tally of the commands that were acknowledged.
+    Load { span: Span, in_flight: usize, bytes: usize, first: u64 },
+    /// Answers with the tally of the commands applied, and the library's digest of them.
+    Read,
+}
+
+/// The state machine: it counts commands, and sums a hash of every byte of each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tally {
+    commands: u64,
+    checksum: u64,
+}
+
+impl Tally {
+    fn of(command: &[u8]) -> Tally {
+        Tally { commands: 1, checksum: xxhash_rust::xxh3::xxh3_64(command) }
+    }
+}
+
+impl Add for Tally {
+    type Output = Tally;
+
+    fn add(self, other: Tally) -> Tally {
+        let checksum = self.checksum.wrapping_add(other.checksum);
+        Tally { commands: self.commands + other.commands, checksum }
+    }
+}
+
+impl StateMachine for Tally {
+    type Command = ByteBuf;
+    type Output = ();
+
+    fn apply(&mut self, command: ByteBuf, _: &Context) {
+        *self = *self + Tally::of(&command);
+    }
+}
+
+pub fn serve(args: Args) -> Result<()> {
+    let members: Vec<Member> = serde_json::from_str(&args.members)?;
+    let size = members.len();
+    let builder = Builder::new(args.name, args.directory, Tally::default);
+    let node = builder.members(members).key(KEY).timeout(PATIENCE).start()?;
+    for line in std::io::stdin().lines() {
+        let answer = match serde_json::from_str(&line?)? {
+            Order::Form => json!(form(&node, size)?),
+            Order::Load { span, in_flight, bytes, first } => {
+                json!(load(&node, span, vec![ByteBuf::from(vec![b'x'; bytes]); in_flight], first)?)
+            }
+            Order::Read => json!((node.read(|tally| *tally)?, node.status().digest)),
+        };
+        println!("{answer}");
+    }
+    Ok(())
+}
+
+fn form(node: &Node<Tally>, size: usize) -> Result<()> {
+    let started = Instant::now();
+    while node.status().members.iter().filter(|peer| peer.voter && peer.reachable).count() < size {
+        ensure!(started.elapsed() < PATIENCE, "the cluster did not form: {:?}", node.status());
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    Ok(())
+}
+
+/// Keeps as many commands in flight as there are `buffers`, numbering them from `first`.
+fn load(
+    node: &Node<Tally>,
+    span: Span,
+    mut buffers: Vec<ByteBuf>,
+    first: u64,
+) -> Result<(Sample, Tally)> {
+    let mut meter = Meter::start(span);
+    let mut proposed = Tally::default();
+    let mut tickets = VecDeque::with_capacity(buffers.len());
+    while meter.running() {
+        let fresh = &mut buffers[tickets.len()..];
+        for command in &mut *fresh {
+            command[..8].copy_from_slice(&(first + proposed.commands).to_le_bytes());
+            proposed = proposed + Tally::of(command);
+        }
+        let sent = Instant::now();
+        tickets.extend(node.propose_all(&*fresh)?.into_iter().map(|ticket| (sent, ticket)));
+
+        // Wait for the oldest, take all that are answered, and time each proposal's share once.
+        let (sent, mut oldest) = tickets.pop_front().context("nothing is in flight")?;
+        oldest.wait_timeout(PATIENCE).context("a command was never answered")??;
+        let mut answered = (sent, 1);
+        while let Some((sent, ticket)) = tickets.front_mut()
+            && let Some(outcome) = ticket.wait_timeout(Duration::ZERO)
+        {
+            outcome?;
+            if *sent != answered.0 {
+                meter.record(answered.0, Instant::now(), answered.1);
+                answered = (*sent, 0);
+            }
+            answered.1 += 1;
+            tickets.pop_front();
+        }
+        meter.record(answered.0, Instant::now(), answered.1);
+    }
+    for (_, mut ticket) in tickets {
+        ticket.wait_timeout(PATIENCE).context("a command was never answered")??;
+    }
+    let stats = node.stats();
+    let sample = meter
+        .finish()?
+        .with("checkpoints", stats.checkpoints as f64)
+        .with("syncs", stats.syncs as f64)
+        .with("retries", stats.retried.total().datagrams as f64);
+    Ok((sample, proposed))
+}
