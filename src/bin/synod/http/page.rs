@@ -22,7 +22,25 @@ macro_rules! files {
 }
 
 /// Each file's path and text.
-const FILES: &[(&str, &str)] = files!["icon.svg", "base.css",];
+const FILES: &[(&str, &str)] = files![
+    "api.js",
+    "base.css",
+    "booking.js",
+    "calendar.css",
+    "calendar.js",
+    "cluster.css",
+    "cluster.js",
+    "dom.js",
+    "faults.js",
+    "feed.css",
+    "feed.js",
+    "icon.svg",
+    "main.js",
+    "parts.js",
+    "session.js",
+    "time.js",
+    "week.js",
+];
 
 /// Whether `path` is one of the page's files.
 pub(super) fn has(path: &str) -> bool {

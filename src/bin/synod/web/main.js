@@ -1,0 +1,107 @@
+// The frame of the page: signing in, switching views, and saying how the node is doing.
+
+import { hasToken, setToken } from "./api.js";
+import { calendar } from "./calendar.js";
+import { cluster } from "./cluster.js";
+import { byId, fill, html } from "./dom.js";
+import { feed } from "./feed.js";
+import { avatar, badge, notice, sentence } from "./parts.js";
+import { session } from "./session.js";
+
+/** @import { View } from "./types.js" */
+
+/** @type {Map<string, View>} */
+const VIEWS = new Map([["feed", feed], ["calendar", calendar], ["cluster", cluster]]);
+
+/** @type {View | undefined} */
+let shown;
+
+function navigate() {
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (token) {
+    // Keep it out of the address bar, where it would be copied and shown along with the page.
+    history.replaceState(null, "", "#feed");
+    setToken(token);
+    connect();
+  }
+  draw();
+}
+
+/**
+ * A browser allows only six connections to a host, so a tab out of sight gives its own up, unless
+ * it waits to hear what became of a write.
+ */
+function connect() {
+  if (!hasToken()) return;
+  if (!document.hidden) session.start();
+  else if (session.outbox.length === 0) session.stop();
+}
+
+function draw() {
+  const signedIn = hasToken() && session.link !== "unauthorized";
+  const name = VIEWS.has(location.hash.slice(1)) ? location.hash.slice(1) : "feed";
+  const view = signedIn && session.servers ? VIEWS.get(name) : undefined;
+
+  byId("sign-in").hidden = signedIn;
+  fill(byId("sign-in-problem"), hasToken() && "The node does not accept that token. Each node has its own.");
+  byId("views").hidden = !view;
+  for (const [id, candidate] of VIEWS) byId(id).hidden = candidate !== view;
+  for (const link of byId("views").querySelectorAll("a")) {
+    link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+    if (link.ariaCurrent) document.title = view ? `${link.textContent} · ${session.me} · synod` : "synod";
+  }
+  fill(byId("identity"), ...(view ? [health(), avatar(session.me), session.me] : []));
+  fill(byId("banner"), ...(signedIn ? troubles() : []));
+
+  if (view !== shown) {
+    shown?.leave?.();
+    shown = view;
+    view?.enter?.();
+    view?.refresh();
+  }
+  view?.draw();
+}
+
+/** @returns {HTMLElement} */
+function health() {
+  if (session.link !== "live") return badge("bad", "Offline");
+  return session.servers?.writable ? badge("good", "Live") : badge("warn", "No majority");
+}
+
+/** @returns {HTMLElement[]} */
+function troubles() {
+  if (session.link === "down") return [notice("bad", "The node does not answer.", "This page picks up again as soon as it is back.")];
+  if (!session.servers) return [];
+  const { writable, waiting_for: waitingFor, queued, download, warnings } = session.servers;
+  const notices = warnings.map((warning) => notice("warn", "Warning.", sentence(warning)));
+  if (download) {
+    const progress = html("progress", { max: download.total_bytes, value: download.received_bytes });
+    notices.push(notice("accent", `Catching up from ${download.from}.`, progress));
+  }
+  if (!writable) {
+    const writes = queued === 0 ? "Writes will be queued on its disk" : `Queued on its disk: ${queued} ${queued === 1 ? "write" : "writes"}`;
+    notices.push(notice("warn", "This node cannot commit now.", waitingFor && `${sentence(waitingFor)} `, `${writes}, to commit when it can.`));
+  }
+  return notices;
+}
+
+byId("sign-in").addEventListener("submit", (event) => {
+  event.preventDefault();
+  setToken(byId("token", HTMLInputElement).value);
+  byId("sign-in", HTMLFormElement).reset();
+  connect();
+});
+for (const button of document.querySelectorAll("[data-closes]")) {
+  button.addEventListener("click", () => button.closest("dialog")?.close());
+}
+session.addEventListener("status", () => {
+  if (session.link === "unauthorized") session.stop();
+  draw();
+});
+session.addEventListener("log", () => shown?.refresh());
+session.addEventListener("tick", () => shown?.tick?.());
+document.addEventListener("visibilitychange", connect);
+addEventListener("hashchange", navigate);
+
+if (!location.hash.includes("token=")) connect();
+navigate();

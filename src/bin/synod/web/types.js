@@ -1,0 +1,80 @@
+// The JSON that the node speaks, as far as the page uses it. Only the type checker reads this file.
+
+/** @typedef {{index: number, author: string, text: string, time: string}} Tweet */
+/** @typedef {{tweets: Tweet[], more: boolean, stale: boolean}} Timeline */
+/** @typedef {{by: string, user: string}} Relation */
+/** @typedef {{blocks: Relation[], mutes: Relation[], stale: boolean}} Blocks */
+/** @typedef {{name: string, start: string, end: string, participants: string[]}} Booking */
+/** @typedef {Booking & {id: number, organizer: string}} Appointment */
+/** @typedef {{appointments: Appointment[], more: boolean, stale: boolean}} Appointments */
+/** @typedef {"block" | "unblock" | "mute" | "unmute"} RelationKind */
+
+/**
+ * @typedef {{kind: "tweet", text: string}
+ *   | {kind: RelationKind, user: string}
+ *   | {kind: "schedule"} & Booking
+ *   | {kind: "cancel", id: number}} Write
+ */
+
+/** @typedef {{index: number, slot: number, route?: string}} Committed */
+/** @typedef {Write & {index: number, slot: number, author: string, proposer: string, name?: string}} LogEvent */
+/** @typedef {{events: LogEvent[], applied: number, stale: boolean}} Log */
+/** @typedef {{code: string, message: string, appointments?: Appointment[], people?: string[]}} Problem */
+
+/**
+ * @typedef {{notice: "committed", write: Write | null, index: number}
+ *   | {notice: "refused", write: Write | null, error: Problem}
+ *   | {notice: "warning", message: string}} Notice
+ */
+
+/**
+ * @typedef {object} Server
+ * @property {string} name
+ * @property {string} host
+ * @property {number} proposer
+ * @property {number} acceptor
+ * @property {number} learner
+ * @property {boolean} reachable
+ * @property {boolean} voter
+ * @property {boolean} diverged
+ * @property {number | null} round_trip_ms
+ * @property {number} lag
+ */
+
+/**
+ * @typedef {object} Servers
+ * @property {string} name
+ * @property {string | null} leader
+ * @property {string} policy
+ * @property {number} applied
+ * @property {number} chosen
+ * @property {string} digest
+ * @property {boolean} writable
+ * @property {string | null} waiting_for
+ * @property {string[]} warnings
+ * @property {number} pending
+ * @property {number} queued
+ * @property {{from: string, received_bytes: number, total_bytes: number} | null} download
+ * @property {Server[]} nodes
+ */
+
+/** @typedef {Record<"sent" | "received_by_type" | "dropped_by_type" | "counters", Record<string, number>>} Stats */
+
+/**
+ * @typedef {{kind: "drop", role: string, count?: number, percent?: number, from?: string}
+ *   | {kind: "delay", delay_ms: number, jitter_ms: number, from?: string}} Fault
+ */
+
+/** @typedef {{rules: (Fault & {discarded: number})[]}} Faults */
+
+/**
+ * One of the page's three views. Only the one on show is kept up to date.
+ * @typedef {object} View
+ * @property {() => void} refresh Reads again what the log decides.
+ * @property {() => void} draw Shows what is known now.
+ * @property {() => void} [enter]
+ * @property {() => void} [leave]
+ * @property {() => void} [tick] Is called every second.
+ */
+
+export {};
