@@ -37,6 +37,22 @@ fn killing_every_node_at_once_loses_nothing() {
 }
 
 #[test]
+fn a_torn_write_is_discarded_aloud_and_the_next_restart_works_too() {
+    let cluster = Cluster::start(1);
+    let [alice] = cluster.first();
+    alice.tweet("before the tear");
+    files::wait_until_still(&alice.data);
+    alice.kill();
+    files::tear(&alice.data);
+    alice.start();
+    alice.wait_until_it_says("discarded a torn write");
+    alice.tweet("after it");
+    alice.kill();
+    alice.start();
+    assert_eq!(texts(&alice.log()), ["before the tear", "after it"]);
+}
+
+#[test]
 fn a_node_that_was_down_catches_up_unasked() {
     let cluster = Cluster::start(3);
     let [alice, _, carol] = cluster.first();

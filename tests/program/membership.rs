@@ -9,7 +9,7 @@ use crate::harness::*;
 /// `NAME HOST PORTS`, as `member add` and `member move` take them.
 fn seat(node: &Node) -> String {
     let [proposer, acceptor, learner] = node.ports;
-    format!("{} {} {proposer} {acceptor} {learner}", node.name, node.host)
+    format!("{} {} {proposer},{acceptor},{learner}", node.name, node.host)
 }
 
 /// Runs `member ARGUMENTS` at `node`, once the change before it is over.

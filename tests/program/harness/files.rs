@@ -41,6 +41,16 @@ pub fn rot(directory: &Path, text: &str) -> String {
     found.unwrap_or_else(|| panic!("no log segment holds {text:?}"))
 }
 
+/// Leaves half a write behind the end of the log, as a power cut can.
+pub fn tear(directory: &Path) {
+    let mut segments = contents(directory).into_iter().filter(|(path, _)| is_segment(path));
+    let (path, mut bytes) = segments.next().unwrap();
+    let end = (bytes.iter().rposition(|&byte| byte != 0).unwrap() + 1).next_multiple_of(4096);
+    bytes.resize(bytes.len().max(end + 100), 0);
+    bytes[end..end + 100].fill(0xab);
+    fs::write(directory.join(path), bytes).unwrap();
+}
+
 /// Whether `path` is a segment of the write-ahead log.
 pub fn is_segment(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == "wal")

@@ -1,0 +1,15 @@
+//! The program's parsers, compiled from its own sources, since a binary cannot be depended on.
+
+#[path = "../../src/bin/synod/command/mod.rs"]
+pub mod command;
+#[path = "../../src/bin/synod/hosts/mod.rs"]
+pub mod hosts;
+
+/// As much of the application as the parsers use.
+#[path = "../../src/bin/synod/app"]
+pub mod app {
+    mod request;
+    pub mod time;
+
+    pub use request::*;
+}
