@@ -14,6 +14,8 @@
 //! simulator. Nothing here has a thread: slow work is handed back as a [`Job`].
 
 mod applier;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod keeper;
 mod ledger;
 mod offline;
@@ -21,6 +23,8 @@ mod report;
 mod ring;
 mod snapshot;
 mod start;
+#[cfg(test)]
+mod tests;
 mod traits;
 
 pub use applier::Applier;

@@ -19,7 +19,7 @@ use crate::paxos::Agreed;
 use crate::storage::document::{self, Magic, Reader};
 use crate::storage::{Doing, FileSystem, Folder, Result, StorageError, VERSION, expect_version};
 
-const MAGIC: Magic = *b"synod-sn";
+pub const MAGIC: Magic = *b"synod-sn";
 
 /// All the replicated state that is the library's and not the machine's.
 pub struct Engine {

@@ -19,7 +19,7 @@ use super::VERSION;
 use super::error::{Result, StorageError, expect_version};
 use crate::paxos::{MemberId, Record};
 
-const HEADER_BYTES: usize = 37;
+pub const HEADER_BYTES: usize = 37;
 const TRAILER_BYTES: usize = 12;
 
 /// Every sector size is a multiple of this, and so is the offset of every frame.
@@ -70,6 +70,11 @@ pub fn encode(
     for record in records {
         rmp_serde::encode::write(frame, record).expect("plain data encodes");
     }
+    enclose(frame, stamp, header, sector_bytes);
+}
+
+/// Makes a frame of room for a header and the payload that follows it.
+pub fn enclose(frame: &mut Vec<u8>, stamp: [u8; 8], header: Header, sector_bytes: usize) {
     let payload = frame.len() - HEADER_BYTES;
     let length = (frame.len() + TRAILER_BYTES).next_multiple_of(sector_bytes);
     let size = |bytes| u32::try_from(bytes).expect("a write is bounded").to_le_bytes();

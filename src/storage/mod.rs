@@ -26,10 +26,14 @@ mod error;
 mod file_system;
 mod folder;
 mod frame;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod identity;
 mod journal;
 mod mark;
 mod recovery;
+#[cfg(test)]
+pub mod tests;
 
 pub use archive::Archive;
 pub use directory::{CHECKPOINT, Directory, INCOMING, OUTGOING, STATE};
@@ -37,7 +41,6 @@ pub use error::{Doing, Result, StorageError, expect_version};
 pub use file_system::{File, FileSystem, Lock, RealFileSystem};
 pub use folder::Folder;
 pub use journal::{Geometry, Journal};
-pub use recovery::Log;
 
 /// The version of every format in the directory. It is part of each document and each frame.
 pub const VERSION: u32 = 1;

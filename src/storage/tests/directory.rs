@@ -1,0 +1,180 @@
+use super::*;
+use crate::paxos::{Input, MemberId, NodeId, PieceRequest, Transfer};
+
+fn open_real(path: &Path, name: &str) -> Result<Directory> {
+    Directory::open(Arc::new(RealFileSystem), path, name, Geometry::default())
+}
+
+#[test]
+fn a_real_directory_is_locked_small_and_its_own_nodes_alone() {
+    let root = tempfile::tempdir().unwrap();
+    let path = root.path().join("data/alice");
+    let directory = open_real(&path, "alice").unwrap();
+    let identity = directory.prepare(1, &mut Vec::new()).unwrap();
+    let log = directory.read_log(&identity).unwrap();
+    let (mut journal, _) = directory.journal(&identity, log).unwrap();
+    journal.write(&Write { records: votes(0..3), ..Write::default() }).unwrap();
+    assert!(std::fs::metadata(path.join("log/0000000001.wal")).unwrap().len() <= 64 << 10);
+
+    drop(directory);
+    assert!(refusal(open_real(&path, "alice")).contains("in use by a running node"));
+    drop(journal);
+    assert!(refusal(open_real(&path, "bob")).contains("belongs to alice, not to bob"));
+    assert_eq!(open_real(&path, "Alice").unwrap().read_log(&identity).unwrap().records, votes(0..3));
+}
+
+#[test]
+fn somebody_elses_files_are_not_taken_for_damage() {
+    let disk = disk(0);
+    disk.create_directory("alice/log".as_ref()).unwrap();
+    put(&disk, "alice/log/syslog", b"precious");
+    assert!(refusal(open(&disk)).contains("holds \"log\" but is no data directory"));
+    assert_eq!(disk.list("alice".as_ref()).unwrap(), ["log"]);
+}
+
+#[test]
+fn a_crash_at_any_step_of_the_first_start_leaves_a_blank_directory() {
+    let check = |disk: &Disk, ()| {
+        let opened = open(disk).unwrap();
+        assert_eq!((opened.records, opened.identity.cluster), (Vec::new(), None));
+    };
+    at_every_step(Mishap::Crash, |_| (), |disk, ()| drop(open(disk)), check);
+}
+
+#[test]
+fn any_flipped_bit_in_the_identity_is_mended_from_its_other_copy() {
+    let disk = disk(0);
+    let identity = populate(&disk, 1);
+    let intact = contents(&disk, "alice/identity");
+    for byte in 0..intact.len() {
+        disk.flip("alice/identity".as_ref(), byte * 8 + byte % 8).unwrap();
+        let opened = open(&disk).unwrap();
+        assert_eq!((&opened.identity, opened.records), (&identity, votes(0..1)));
+        assert!(opened.notes[0].starts_with("alice/identity is damaged at offset"));
+        assert_eq!(contents(&disk, "alice/identity"), intact);
+    }
+}
+
+#[test]
+fn a_log_without_its_identity_is_damage() {
+    let disk = disk(0);
+    populate(&disk, 1);
+    disk.remove("alice/identity".as_ref()).unwrap();
+    assert_eq!(refusal(open(&disk)), "alice/identity is damaged: the file is missing");
+    let directory = directory(&disk, "alice").unwrap();
+    assert!(refusal(directory.set_aside("lost", &members(&["alice"]), 1)).contains("no peer"));
+    directory.set_aside("lost", &members(&["alice", "bob"]), 1).unwrap();
+}
+
+#[test]
+fn an_identity_of_a_newer_release_is_refused_and_left_alone() {
+    let disk = disk(0);
+    populate(&disk, 1);
+    let mut bytes = contents(&disk, "alice/identity");
+    bytes[8] = 2;
+    fuzz::mend_checksum(&mut bytes[..16]);
+    put(&disk, "alice/identity", &bytes);
+    let before = everything(&disk);
+    assert!(refusal(open(&disk)).starts_with("alice/identity is of another version (format 2"));
+    assert_eq!(everything(&disk), before);
+}
+
+/// Interrupts `change` at every step. The member must be as it was, or else pass `changed`, which
+/// is given its former identity.
+fn all_or_nothing(
+    change: impl Fn(&Directory) -> Result<()>,
+    changed: impl Fn(&Disk, Identity, Opened),
+) {
+    let set_up = |disk: &Disk| {
+        let former = populate(disk, 6);
+        put(disk, "alice/checkpoint", b"state");
+        put(disk, "alice/token", b"secret");
+        disk.flush();
+        former
+    };
+    let work = |disk: &Disk, former| (former, change(&directory(disk, "alice").unwrap()).is_ok());
+    at_every_step(Mishap::Crash, set_up, work, |disk, (former, done): (Identity, bool)| {
+        let opened = open(disk).unwrap();
+        assert_eq!(contents(disk, "alice/token"), b"secret");
+        if opened.identity.member == former.member {
+            assert!(!done);
+            assert_eq!((opened.identity, opened.records), (former, votes(0..6)));
+            assert_eq!(contents(disk, "alice/checkpoint"), b"state");
+        } else {
+            changed(disk, former, opened);
+        }
+    });
+}
+
+fn assert_blank(opened: &Opened, expected: Identity) {
+    assert_eq!(opened.identity, Identity { member: opened.identity.member, ..expected });
+    assert!(opened.records.is_empty() && !opened.directory.folder().holds(CHECKPOINT).unwrap());
+}
+
+fn records_in(disk: &Disk, path: &str) -> Vec<Record> {
+    let aside = Directory::open_existing(Arc::new(disk.clone()), path.as_ref()).unwrap();
+    aside.inspect(&mut Vec::new()).unwrap().1.records
+}
+
+#[test]
+fn setting_aside_deletes_nothing_and_keeps_all_but_the_member_id() {
+    let set_aside = |directory: &Directory| directory.set_aside("rot", &[], 1).map(drop);
+    all_or_nothing(set_aside, |disk, former, opened| {
+        assert_blank(&opened, former);
+        assert_eq!(records_in(disk, "alice/damaged-1"), votes(0..6));
+        assert_eq!(contents(disk, "alice/damaged-1/checkpoint"), b"state");
+    });
+}
+
+#[test]
+fn a_reset_keeps_the_cluster_unless_it_is_forced() {
+    all_or_nothing(|at| at.reset(false, 1), |_, former, opened| assert_blank(&opened, former));
+    all_or_nothing(
+        |directory| directory.reset(true, 1),
+        |_, former, opened| {
+            assert_blank(&opened, Identity { cluster: None, members: Vec::new(), ..former });
+        },
+    );
+}
+
+#[test]
+fn refounding_replaces_the_identity_and_the_log_together() {
+    let refound = |directory: &Directory| {
+        directory.refound(&Identity { member: MemberId(5), ..directory.identity()? }, &votes(9..11))
+    };
+    all_or_nothing(refound, |disk, _, opened| {
+        assert_eq!((opened.identity.member, opened.records), (MemberId(5), votes(9..11)));
+        assert_eq!(contents(disk, "alice/checkpoint"), b"state");
+        assert_eq!(records_in(disk, "alice/replaced-1"), votes(0..6));
+    });
+}
+
+#[test]
+fn with_no_peer_nothing_is_set_aside() {
+    let disk = disk(0);
+    let identity = Identity { members: members(&["Alice"]), ..populate(&disk, 3) };
+    let directory = directory(&disk, "alice").unwrap();
+    directory.update(&identity).unwrap();
+    let before = everything(&disk);
+    let error = refusal(directory.set_aside("it rotted", &members(&["alice", "removed"]), 1));
+    assert!(error.starts_with("it rotted; there is no peer to repair it from"), "{error}");
+    assert_eq!(everything(&disk), before);
+}
+
+#[test]
+fn the_archive_reads_to_the_end_starts_afresh_and_discards() {
+    let disk = disk(0);
+    let mut archive = open(&disk).unwrap().directory.archive();
+    for (offset, bytes) in [(0, "abandoned"), (0, "ab"), (2, "cde")] {
+        let done = archive.perform(Transfer::Append { offset, bytes: bytes.into() }).unwrap();
+        assert!(matches!(done, Some(Input::Appended { bytes: size }) if size == bytes.len()));
+    }
+    disk.rename("alice/snapshot.in".as_ref(), "alice/snapshot.out".as_ref()).unwrap();
+    let request = PieceRequest { to: NodeId(1), snapshot: Default::default(), first: 0 };
+    for (offset, expected) in [(0, "abc"), (3, "de"), (9, "")] {
+        let read = archive.perform(Transfer::Read { request, offset, bytes: 3 }).unwrap();
+        assert!(matches!(read, Some(Input::Read { bytes, .. }) if *bytes == *expected.as_bytes()));
+    }
+    archive.perform(Transfer::Discard).unwrap();
+    assert!(disk.open("alice/snapshot.out".as_ref()).is_err());
+}
