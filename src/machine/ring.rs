@@ -83,13 +83,13 @@ impl<T: Serialize> Serialize for Ring<T> {
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Ring<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Ring<T>, D::Error> {
-        let (first, items) = <(u64, Vec<(T, &[u8])>)>::deserialize(deserializer)?;
+        let (first, items) = <(u64, Vec<(T, serde_bytes::ByteBuf)>)>::deserialize(deserializer)?;
         if first.checked_add(items.len() as u64).is_none() {
             return Err(serde::de::Error::custom("the numbers overflow"));
         }
         let mut ring = Ring::starting_at(first);
         for (item, bytes) in items {
-            ring.push(item, bytes);
+            ring.push(item, &bytes);
         }
         Ok(ring)
     }

@@ -17,7 +17,9 @@ use super::ledger::Ledger;
 use super::traits::Export;
 use crate::paxos::Agreed;
 use crate::storage::document::{self, Magic, Reader};
-use crate::storage::{Doing, FileSystem, Folder, Result, StorageError, VERSION, expect_version};
+use crate::storage::{
+    Doing, FileSystem, Folder, Result, StorageError, VERSION, decode_stored, expect_version,
+};
 
 pub const MAGIC: Magic = *b"synod-sn";
 
@@ -44,8 +46,7 @@ impl Engine {
             return Err(StorageError::damaged(path, None, "the checkpoint fails its checksum"));
         };
         expect_version(path, u32::from_le_bytes(*version))?;
-        let decoded = super::decode(body).map_err(|error| StorageError::version(path, error));
-        decoded.map(|(agreed, ledger)| Engine { agreed, ledger })
+        decode_stored(&mut &*body, path).map(|(agreed, ledger)| Engine { agreed, ledger })
     }
 }
 

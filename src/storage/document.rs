@@ -15,9 +15,9 @@ use std::path::Path;
 
 use crc32fast::Hasher;
 
-use super::VERSION;
-use super::error::{Doing, Result, StorageError, expect_version};
+use super::error::{Doing, Result, StorageError};
 use super::folder::{Folder, Handle};
+use super::format::{VERSION, expect_version};
 
 /// Says what a document holds.
 pub type Magic = [u8; 8];

@@ -94,14 +94,6 @@ impl StorageError {
     }
 }
 
-/// Refuses a format that this release does not know.
-pub fn expect_version(path: &Path, found: u32) -> Result<()> {
-    match found {
-        super::VERSION => Ok(()),
-        _ => Err(StorageError::version(path, format!("format {found}, not {}", super::VERSION))),
-    }
-}
-
 /// Says what was being done when I/O failed.
 pub trait Doing<T> {
     fn doing(self, action: &'static str, path: &Path) -> Result<T>;

@@ -12,11 +12,10 @@
 
 use std::path::Path;
 
-use serde::Deserialize;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::VERSION;
-use super::error::{Result, StorageError, expect_version};
+use super::error::{Result, StorageError};
+use super::format::{VERSION, decode_stored, expect_version};
 use crate::paxos::{MemberId, Record};
 
 pub const HEADER_BYTES: usize = 37;
@@ -109,17 +108,15 @@ impl<'a> Frame<'a> {
         self.0.len()
     }
 
-    /// Adds the frame's records to `records`. The checksum held, so whatever does not decode was
-    /// written that way, by another version.
+    /// Adds the frame's records to `records`.
     pub fn decode(&self, path: &Path, records: &mut Vec<Record>) -> Result<Header> {
         expect_version(path, u32::from_le_bytes(self.field(8)))?;
         let payload = u32::from_le_bytes(self.field(32)) as usize;
         let payload = self.0[HEADER_BYTES..].get(..payload);
-        let payload = payload.ok_or_else(|| StorageError::version(path, "a frame overflows"))?;
-        let mut decoder = rmp_serde::Deserializer::new(payload);
-        while !decoder.get_ref().is_empty() {
-            let record = Record::deserialize(&mut decoder);
-            records.push(record.map_err(|error| StorageError::version(path, error))?);
+        let mut payload =
+            payload.ok_or_else(|| StorageError::version(path, "a frame overflows"))?;
+        while !payload.is_empty() {
+            records.push(decode_stored(&mut payload, path)?);
         }
         Ok(Header {
             sequence: u64::from_le_bytes(self.field(16)),

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::document::{self, Magic, Reader};
 use super::error::{Doing, Result, StorageError};
 use super::folder::Folder;
+use super::format::decode_stored;
 use crate::paxos::Identity;
 
 pub const IDENTITY: &str = "identity";
@@ -71,5 +72,5 @@ fn read_copy(folder: &Folder, offset: u64) -> Result<(Identity, Phase)> {
     let mut reader = Reader::open(folder.open(IDENTITY)?, offset, MAGIC)?;
     let mut bytes = Vec::new();
     reader.read_to_end(&mut bytes).doing("read", reader.path())?;
-    rmp_serde::from_slice(&bytes).map_err(|error| StorageError::version(reader.path(), error))
+    decode_stored(&mut &bytes[..], reader.path())
 }

@@ -8,9 +8,9 @@
 //! written after every sync and not waited for, and has a file of its own, so that it adds nothing
 //! to the next sync. It may therefore be stale or torn, but it never claims too much.
 
-use super::VERSION;
 use super::error::Result;
 use super::folder::Folder;
+use super::format::VERSION;
 use crate::paxos::MemberId;
 
 pub const MARK: &str = "mark";

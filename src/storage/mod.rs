@@ -25,6 +25,7 @@ pub mod document;
 mod error;
 mod file_system;
 mod folder;
+mod format;
 mod frame;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
@@ -37,10 +38,8 @@ pub mod tests;
 
 pub use archive::Archive;
 pub use directory::{CHECKPOINT, Directory, INCOMING, OUTGOING, STATE};
-pub use error::{Doing, Result, StorageError, expect_version};
+pub use error::{Doing, Result, StorageError};
 pub use file_system::{File, FileSystem, Lock, RealFileSystem};
 pub use folder::Folder;
+pub use format::{VERSION, decode_stored, expect_version};
 pub use journal::{Geometry, Journal};
-
-/// The version of every format in the directory. It is part of each document and each frame.
-pub const VERSION: u32 = 1;

@@ -91,7 +91,10 @@ fn an_origin_that_installs_a_snapshot_hears_what_it_missed_once() {
         site.apply(&log[..1]);
         let snapshot = exported(kind, &log).0;
         let report = site.install(&snapshot).unwrap();
-        assert_eq!(outcomes(&report), ["1.2 B at 2 again", "1.3 KeyConflict", "1.4 Changed(Ok(()))"]);
+        assert_eq!(
+            outcomes(&report),
+            ["1.2 B at 2 again", "1.3 KeyConflict", "1.4 Changed(Ok(()))"]
+        );
         assert!(report.outcomes.iter().all(|outcome| outcome.route == Route::Recovered));
         let [Input::Installed(Some(_)), Input::Applied(progress)] = &report.inputs[..] else {
             panic!("{:?}", report.inputs)
@@ -111,7 +114,8 @@ fn results_are_kept_until_their_origin_has_heard_them_or_is_removed() {
     assert_eq!(heard(&[alice(0, "a"), reborn(0, 0), reborn(1, 1)]), ["3.1 Z at 3"]);
     assert_eq!(heard(&[alice(0, "a"), names(&["bob"])]), [""; 0]);
 
-    let crash_loop: Vec<_> = (1..50).map(|boot| step(source("alice", id(boot, 0), 0), "a")).collect();
+    let crash_loop: Vec<_> =
+        (1..50).map(|boot| step(source("alice", id(boot, 0), 0), "a")).collect();
     assert_eq!(heard(&crash_loop).len(), 8);
 }
 
@@ -154,7 +158,11 @@ fn a_ring_behaves_like_a_queue() {
         } else {
             assert_eq!(ring.pop(), queue.pop_front().map(|(_, item, _)| item));
         }
-        assert!(ring.iter().eq(queue.iter().map(|(number, item, bytes)| (*number, item, &bytes[..]))));
+        assert!(ring.iter().eq(queue.iter().map(|(number, item, bytes)| (
+            *number,
+            item,
+            &bytes[..]
+        ))));
         assert_eq!(ring.size_bytes(), queue.iter().map(|(.., bytes)| bytes.len()).sum::<usize>());
     }
 }

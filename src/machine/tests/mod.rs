@@ -210,12 +210,17 @@ fn outcomes(report: &Report<String>) -> Vec<String> {
 }
 
 /// The snapshot that bob would send after `steps`, and his state.
-fn exported(keeper: impl Fn(&Disk) -> Keeper<Words>, steps: &[Step]) -> (Vec<u8>, (String, Digest)) {
+fn exported(
+    keeper: impl Fn(&Disk) -> Keeper<Words>,
+    steps: &[Step],
+) -> (Vec<u8>, (String, Digest)) {
     let disk = disk(0);
     let mut bob = Site::open(&disk, "bob", keeper(&disk)).unwrap();
     bob.apply(steps);
     let report = bob.perform(Task::Export(Agreed::default())).unwrap();
     let snapshot = contents(&disk, "bob/snapshot.out");
-    assert!(matches!(report.inputs[..], [Input::Exported { bytes }] if bytes == snapshot.len() as u64));
+    assert!(
+        matches!(report.inputs[..], [Input::Exported { bytes }] if bytes == snapshot.len() as u64)
+    );
     (snapshot, bob.state())
 }

@@ -1,5 +1,5 @@
 use super::*;
-use crate::paxos::{Input, MemberId, NodeId, PieceRequest, Transfer};
+use crate::paxos::{Input, MemberId, NodeId, PieceRequest, SnapshotId, Transfer};
 
 fn open_real(path: &Path, name: &str) -> Result<Directory> {
     Directory::open(Arc::new(RealFileSystem), path, name, Geometry::default())
@@ -20,7 +20,10 @@ fn a_real_directory_is_locked_small_and_its_own_nodes_alone() {
     assert!(refusal(open_real(&path, "alice")).contains("in use by a running node"));
     drop(journal);
     assert!(refusal(open_real(&path, "bob")).contains("belongs to alice, not to bob"));
-    assert_eq!(open_real(&path, "Alice").unwrap().read_log(&identity).unwrap().records, votes(0..3));
+    assert_eq!(
+        open_real(&path, "Alice").unwrap().read_log(&identity).unwrap().records,
+        votes(0..3)
+    );
 }
 
 #[test]
@@ -170,7 +173,8 @@ fn the_archive_reads_to_the_end_starts_afresh_and_discards() {
         assert!(matches!(done, Some(Input::Appended { bytes: size }) if size == bytes.len()));
     }
     disk.rename("alice/snapshot.in".as_ref(), "alice/snapshot.out".as_ref()).unwrap();
-    let request = PieceRequest { to: NodeId(1), snapshot: Default::default(), first: 0 };
+    let snapshot = SnapshotId { end: Slot(1), bytes: 5, nonce: 0, piece_bytes: 3 };
+    let request = PieceRequest { to: NodeId(1), snapshot, first: 0 };
     for (offset, expected) in [(0, "abc"), (3, "de"), (9, "")] {
         let read = archive.perform(Transfer::Read { request, offset, bytes: 3 }).unwrap();
         assert!(matches!(read, Some(Input::Read { bytes, .. }) if *bytes == *expected.as_bytes()));

@@ -41,7 +41,8 @@ pub fn put(disk: &Disk, path: impl AsRef<Path>, bytes: &[u8]) {
 
 /// Every file's path and contents.
 pub fn everything(disk: &Disk) -> Vec<(String, Vec<u8>)> {
-    let read = |(path, _): (std::path::PathBuf, _)| (path.display().to_string(), contents(disk, path));
+    let read =
+        |(path, _): (std::path::PathBuf, _)| (path.display().to_string(), contents(disk, path));
     disk.files().into_iter().map(read).collect()
 }
 
