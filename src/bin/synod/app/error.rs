@@ -1,5 +1,8 @@
 //! The one form in which a request fails.
 
+use std::io;
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -27,6 +30,11 @@ impl Error {
     /// The request makes no sense in any state.
     pub fn invalid(message: impl Into<String>) -> Error {
         Error::new(Code::Invalid, message)
+    }
+
+    /// Turns the system's reason into "cannot `action` `path`: reason".
+    pub fn io(action: &'static str, path: &Path) -> impl Fn(io::Error) -> Error {
+        move |cause| Error::new(Code::Failed, format!("cannot {action} {}: {cause}", path.display()))
     }
 }
 
@@ -70,6 +78,8 @@ pub enum Code {
     Unavailable,
     /// The node could not read its own store.
     Internal,
+    /// A file, a port or a data directory could not be used.
+    Failed,
 }
 
 impl Code {
@@ -78,13 +88,13 @@ impl Code {
         match self {
             Code::Invalid => 400,
             Code::Unauthorized => 401,
-            Code::NotFound | Code::UnknownUser => 404,
+            Code::NotFound => 404,
             Code::MethodNotAllowed => 405,
             Code::RequestTimeout => 408,
-            Code::Refused | Code::Conflict | Code::Ambiguous | Code::KeyReused => 409,
+            Code::Refused | Code::UnknownUser | Code::Conflict | Code::Ambiguous | Code::KeyReused => 409,
             Code::TooLarge => 413,
             Code::Busy => 429,
-            Code::Internal => 500,
+            Code::Internal | Code::Failed => 500,
             Code::NoMajority | Code::Unavailable => 503,
         }
     }

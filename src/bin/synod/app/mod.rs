@@ -10,10 +10,12 @@ mod error;
 mod reply;
 mod request;
 mod service;
+mod state;
+mod store;
 pub mod time;
 
 pub use connection::{Connection, Stream};
 pub use error::{Code, Error, ErrorReply};
 pub use reply::*;
 pub use request::*;
-pub use service::{Listener, Service};
+pub use service::{Blueprint, Listener, Service};

@@ -6,6 +6,8 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
+use std::sync::LazyLock;
+use std::time::Instant;
 
 use chrono::{
     DateTime, Datelike, Local, NaiveDate, NaiveTime, SecondsFormat, TimeDelta, TimeZone, Utc,
@@ -78,6 +80,16 @@ impl Timestamp {
     /// This in UTC, by a `strftime` pattern such as `%Y%m%dT%H%M%SZ`.
     pub fn format_utc(self, pattern: &'static str) -> String {
         self.utc().format(pattern).to_string()
+    }
+
+    /// What local clocks showed at `instant`, to the microsecond. Later instants never read as
+    /// earlier, so that the lines of a trace can be sorted by it.
+    pub fn clock_at(instant: Instant) -> String {
+        static START: LazyLock<(Instant, DateTime<Local>)> =
+            LazyLock::new(|| (Instant::now(), Local::now()));
+        let (start, clock) = *START;
+        let clock = clock + instant.duration_since(start) - start.duration_since(instant);
+        clock.format("%H:%M:%S%.6f").to_string()
     }
 
     fn utc(self) -> DateTime<Utc> {

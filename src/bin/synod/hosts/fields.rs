@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use super::{Error, Host, MAX_NODES};
 
-const MAX_NAME_CHARACTERS: usize = 32;
+const MAX_NAME_BYTES: usize = 64;
 
 /// Whether two names differ in letter case at most.
 pub fn same_name(a: &str, b: &str) -> bool {
@@ -18,8 +18,8 @@ pub fn parse_name(text: &str) -> Result<String, String> {
     let allowed = |character: char| character.is_alphanumeric() || "-_.".contains(character);
     if !name.starts_with(char::is_alphanumeric) || !name.chars().all(allowed) {
         Err(format!("{name:?} is no name; begin with a letter or digit, then use those or - _ ."))
-    } else if name.chars().count() > MAX_NAME_CHARACTERS {
-        Err(format!("the name {name:?} is longer than {MAX_NAME_CHARACTERS} characters"))
+    } else if name.len() > MAX_NAME_BYTES {
+        Err(format!("the name {name:?} is longer than {MAX_NAME_BYTES} bytes"))
     } else if same_name(name, "all") {
         Err(format!("{name:?} cannot be a name, because in commands it means everybody"))
     } else {

@@ -37,7 +37,7 @@ pub fn parse(text: &str) -> Result<Hosts, Error> {
         key_file: cluster.optional("key_file", parse_path)?,
         insecure: cluster.optional("insecure", parse_bool)?.unwrap_or(false),
         checkpoint_every: cluster.optional("checkpoint_every", number(1..=1_000_000))?,
-        datagram_bytes: cluster.optional("datagram_bytes", number(512..=9000))?.map(|n| n as usize),
+        datagram_bytes: cluster.optional("datagram_bytes", number(768..=8952))?.map(|n| n as usize),
         nodes: Vec::new(),
     };
     let mut roster = Roster::default();

@@ -1,0 +1,175 @@
+//! What a node says unasked: the outcomes of queued writes, warnings, and the trace.
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use synod::{Node, Pending, Receipt, Ticket, TraceEvent};
+use tokio::sync::mpsc::error::TrySendError;
+use tokio::sync::mpsc::{Receiver, Sender, channel};
+
+use super::Service;
+use crate::app::state::{State, Verdict};
+use crate::app::time::Timestamp;
+use crate::app::{Error, Notice, Write};
+
+/// How many items wait for one listener, or for the first.
+const BACKLOG: usize = 1024;
+/// How soon the thread of a silent trace finds that its listener has gone.
+const TRACE_CHECK: Duration = Duration::from_millis(500);
+
+/// A bounded queue of news. One that is not read misses what comes while it is full.
+pub struct Listener<T>(Receiver<T>);
+
+impl<T> Listener<T> {
+    /// The next item, or `None` once the node has stopped. It is safe to cancel.
+    pub async fn next(&mut self) -> Option<T> {
+        self.0.recv().await
+    }
+
+    pub(super) fn blocking(mut self) -> impl Iterator<Item = T> {
+        std::iter::from_fn(move || self.0.blocking_recv())
+    }
+}
+
+/// Blocks until something that was queued has its outcome. `None` means that the node stopped.
+type Awaited = Box<dyn FnOnce() -> Option<Notice> + Send>;
+
+pub struct News {
+    board: Arc<Mutex<Board>>,
+    /// As long as the node's own queue at most, which is bounded.
+    awaited: mpsc::Sender<Awaited>,
+}
+
+#[derive(Default)]
+struct Board {
+    listeners: Vec<Sender<Notice>>,
+    unheard: VecDeque<Notice>,
+    closed: bool,
+}
+
+impl News {
+    pub fn start(node: &Node<State>) -> io::Result<News> {
+        let (awaited, queue) = mpsc::channel::<Awaited>();
+        let news = News { board: Arc::default(), awaited };
+
+        // A node's commands are answered in order, so one thread can wait for them all.
+        let (board, name) = (news.board.clone(), node.name().to_owned());
+        thread::Builder::new().name("synod-queued".into()).spawn(move || {
+            for notice in queue.into_iter().filter_map(|wait| wait()) {
+                log(&name, &notice);
+                board.lock().post(notice);
+            }
+        })?;
+        let (board, warnings) = (news.board.clone(), node.warnings());
+        thread::Builder::new().name("synod-warnings".into()).spawn(move || {
+            warnings.into_iter().for_each(|message| board.lock().post(Notice::Warning { message }));
+            *board.lock() = Board { closed: true, ..Board::default() };
+        })?;
+
+        for (command, ticket) in node.inherited() {
+            news.follow_write(command.write, ticket);
+        }
+        Ok(news)
+    }
+
+    pub fn follow_write(&self, write: Write, ticket: Ticket<Verdict>) {
+        self.follow(move || {
+            let write = Some(write);
+            match ticket.wait() {
+                Ok(Receipt { output: Ok(index), slot, .. }) => {
+                    Some(Notice::Committed { write, index, slot })
+                }
+                Ok(Receipt { output: Err(refusal), .. }) => {
+                    Some(Notice::Refused { write, error: refusal.into() })
+                }
+                Err(error) => refusal(error).map(|error| Notice::Refused { write, error }),
+            }
+        });
+    }
+
+    pub fn follow_change(&self, message: String, change: Pending<Result<(), synod::Error>>) {
+        self.follow(move || match change.wait() {
+            Ok(()) => Some(Notice::Warning { message }),
+            Err(error) => refusal(error).map(|error| Notice::Refused { write: None, error }),
+        });
+    }
+
+    fn follow(&self, wait: impl FnOnce() -> Option<Notice> + Send + 'static) {
+        self.awaited.send(Box::new(wait)).expect("its thread runs until this is dropped");
+    }
+}
+
+impl Board {
+    fn post(&mut self, notice: Notice) {
+        let is_gone = |sent| matches!(sent, Err(TrySendError::Closed(_)));
+        self.listeners.retain(|listener| !is_gone(listener.try_send(notice.clone())));
+        if self.listeners.is_empty() {
+            if self.unheard.len() == BACKLOG {
+                self.unheard.pop_front();
+            }
+            self.unheard.push_back(notice);
+        }
+    }
+}
+
+impl Service {
+    /// The notices that nobody has heard yet, then each new one.
+    pub fn listen(&self) -> Listener<Notice> {
+        let (sender, receiver) = channel(BACKLOG);
+        let mut board = self.0.news.board.lock();
+        if !board.closed {
+            board.listeners.retain(|listener| !listener.is_closed());
+            board.listeners.push(sender);
+            std::mem::take(&mut board.unheard).into_iter().for_each(|notice| board.post(notice));
+        }
+        Listener(receiver)
+    }
+
+    /// A line for each message that the node sends, receives or drops. It begins with the time.
+    pub fn listen_to_trace(&self) -> Listener<String> {
+        let (sender, receiver) = channel(BACKLOG);
+        let events = self.node().trace();
+        let relay = move || {
+            while !sender.is_closed() {
+                match events.recv_timeout(TRACE_CHECK) {
+                    Ok(event) => drop(sender.blocking_send(trace_line(&event))),
+                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(RecvTimeoutError::Disconnected) => break,
+                }
+            }
+        };
+        // Without a thread the sender is dropped, and the listener finds the trace ended.
+        let _ = thread::Builder::new().name("synod-trace".into()).spawn(relay);
+        Listener(receiver)
+    }
+}
+
+/// The error, unless it leaves the outcome open: a queued command outlives its node's stop.
+fn refusal(error: synod::Error) -> Option<Error> {
+    (error.is_refusal() && !matches!(error, synod::Error::Stopped(_))).then(|| error.into())
+}
+
+fn log(node: &str, notice: &Notice) {
+    match notice {
+        Notice::Committed { index, slot, .. } => {
+            tracing::info!(node, index, slot, "a queued write has committed");
+        }
+        Notice::Refused { error, .. } => {
+            tracing::info!(node, reason = error.message, "a queued write was refused");
+        }
+        Notice::Warning { message } => tracing::info!(node, "{message}"),
+    }
+}
+
+fn trace_line(event: &TraceEvent) -> String {
+    let time = Timestamp::clock_at(event.at);
+    match event.missed {
+        0 => format!("{time} {event}"),
+        missed => format!("{time} {event} (after {missed} that are not shown)"),
+    }
+}

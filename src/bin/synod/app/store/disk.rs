@@ -1,0 +1,276 @@
+//! The store's file.
+//!
+//! redb verifies its own checksums only when it repairs, so each value ends in a CRC-32 of its
+//! row that every read checks. Damage found while running leaves a note beside the file, which
+//! makes the next start set the directory aside and fetch the state from a peer.
+
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::{Condvar, Mutex};
+use redb::{Database, ReadOnlyTable, ReadableDatabase, Table, TableDefinition};
+
+use super::{Layer, Order, Row};
+
+/// The version of the rows' layout, in the file and in snapshots.
+pub const VERSION: u32 = 1;
+
+const FILE: &str = "store.redb";
+const DAMAGE_NOTE: &str = "damaged";
+const ROWS: TableDefinition<Bytes, Bytes> = TableDefinition::new("rows");
+/// Holds the rows below, which belong to this file and are not exported.
+const ABOUT: TableDefinition<Bytes, Bytes> = TableDefinition::new("about");
+const VERSION_KEY: &[u8] = b"version";
+const MARK_KEY: &[u8] = b"mark";
+
+/// Enough for the tree's branches. The kernel caches the leaves.
+const CACHE_BYTES: usize = 8 << 20;
+/// A file up to this size is verified whole at start, which takes some tens of milliseconds.
+const VERIFIED_BYTES: u64 = 64 << 20;
+/// An import commits this much at a time, since redb tracks a transaction's pages in memory.
+const IMPORT_BYTES: usize = 64 << 20;
+
+type Bytes = &'static [u8];
+
+pub struct Disk {
+    database: Database,
+    directory: PathBuf,
+    /// What the checkpoint in flight writes, until it is in the file.
+    saving: Mutex<Saving>,
+    saved: Condvar,
+    /// The first failure, after which the node must stop.
+    failure: OnceLock<(ErrorKind, String)>,
+}
+
+#[derive(Default)]
+struct Saving {
+    layer: Arc<Layer>,
+    in_flight: bool,
+}
+
+impl Disk {
+    pub fn open(directory: &Path) -> io::Result<Arc<Disk>> {
+        if let Ok(note) = fs::read_to_string(directory.join(DAMAGE_NOTE)) {
+            return Err(damaged(note));
+        }
+        let path = directory.join(FILE);
+        if !path.try_exists()? {
+            create(directory)?;
+        }
+        let is_small = fs::metadata(&path)?.len() <= VERIFIED_BYTES;
+        let database = attempt(|| {
+            let mut database = Database::builder().set_cache_size(CACHE_BYTES).open(&path)?;
+            if is_small {
+                database.check_integrity()?;
+            }
+            Ok(database)
+        })?;
+        let (saving, saved, failure) = Default::default();
+        let disk = Arc::new(Disk { database, directory: directory.into(), saving, saved, failure });
+        let version = disk.table(ABOUT)?.get(VERSION_KEY)?.and_then(|bytes| bytes.try_into().ok());
+        let version = version.ok_or_else(|| damaged(format!("{FILE} has no version")))?;
+        check_version(u32::from_le_bytes(version), FILE)?;
+        Ok(disk)
+    }
+
+    /// What the last checkpoint was marked with.
+    pub fn mark(self: &Arc<Disk>) -> io::Result<Option<Vec<u8>>> {
+        self.table(ABOUT)?.get(MARK_KEY)
+    }
+
+    /// The two older layers. The file is read last, so a row is always in one of them.
+    pub fn layers(self: &Arc<Disk>) -> io::Result<(Arc<Layer>, Rows)> {
+        let saving = self.saving.lock().layer.clone();
+        Ok((saving, self.table(ROWS)?))
+    }
+
+    /// Takes the changes of a checkpoint, and gives the job that writes them.
+    pub fn begin_saving(self: &Arc<Disk>, layer: Layer) -> Save {
+        let layer = Arc::new(layer);
+        let mut saving = self.saving.lock();
+        assert!(saving.layer.is_empty(), "a checkpoint began before the last one was done");
+        *saving = Saving { layer: layer.clone(), in_flight: true };
+        Save { disk: self.clone(), layer }
+    }
+
+    pub fn wait_until_saved(&self) {
+        self.saved.wait_while(&mut self.saving.lock(), |saving| saving.in_flight);
+    }
+
+    /// Fails if any read or write has.
+    pub fn health(&self) -> io::Result<()> {
+        self.failure.get().map_or(Ok(()), |(kind, text)| Err(io::Error::new(*kind, text.clone())))
+    }
+
+    /// A new file in this one's place, with `rows` and no mark. Readers of this one carry on.
+    pub fn replace(&self, rows: impl Iterator<Item = io::Result<Row<'static>>>) -> io::Result<Arc<Disk>> {
+        fs::remove_file(self.directory.join(FILE))?;
+        let disk = Disk::open(&self.directory)?;
+        let mut rows = rows.peekable();
+        while rows.peek().is_some() {
+            let (mut bytes, mut unread) = (0, Ok(()));
+            attempt(|| {
+                commit(&disk.database, |table, _| {
+                    while let Some(row) = rows.next_if(|_| bytes < IMPORT_BYTES) {
+                        let Ok((key, value)) = row.map_err(|error| unread = Err(error)) else { break };
+                        bytes += key.len() + value.len();
+                        insert(table, &key, &value)?;
+                    }
+                    Ok(())
+                })
+            })?;
+            unread?;
+        }
+        Ok(disk)
+    }
+
+    fn table(self: &Arc<Disk>, definition: TableDefinition<Bytes, Bytes>) -> io::Result<Rows> {
+        let table = self.watch(|| Ok(self.database.begin_read()?.open_table(definition)?))?;
+        Ok(Rows { table, disk: self.clone() })
+    }
+
+    /// Does `work`, and remembers its failure.
+    fn watch<T>(&self, work: impl FnOnce() -> Result<T, redb::Error>) -> io::Result<T> {
+        attempt(work).inspect_err(|error| {
+            let is_first = self.failure.set((error.kind(), error.to_string())).is_ok();
+            if is_first && error.kind() == ErrorKind::InvalidData {
+                // If even this fails, the next start finds the damage when it reads the row.
+                let _ = fs::write(self.directory.join(DAMAGE_NOTE), error.to_string());
+            }
+        })
+    }
+}
+
+/// The slow part of a checkpoint.
+pub struct Save {
+    disk: Arc<Disk>,
+    layer: Arc<Layer>,
+}
+
+impl Save {
+    /// Makes the changes durable together with `mark`.
+    pub fn finish(self, mark: &[u8]) -> io::Result<()> {
+        self.disk.watch(|| {
+            commit(&self.disk.database, |rows, about| {
+                for (key, value) in self.layer.iter() {
+                    match value {
+                        Some(value) => insert(rows, key, value)?,
+                        None => drop(rows.remove(&key[..])?),
+                    }
+                }
+                insert(about, MARK_KEY, mark)
+            })
+        })?;
+        self.disk.saving.lock().layer = Arc::default();
+        Ok(())
+    }
+}
+
+/// A job that fails, or is dropped as its node stops, must not leave the applier waiting.
+impl Drop for Save {
+    fn drop(&mut self) {
+        self.disk.saving.lock().in_flight = false;
+        self.disk.saved.notify_all();
+    }
+}
+
+/// One table of the file, as it stood when this was made.
+pub struct Rows {
+    table: ReadOnlyTable<Bytes, Bytes>,
+    disk: Arc<Disk>,
+}
+
+impl Rows {
+    pub fn get(&self, key: &[u8]) -> io::Result<Option<Vec<u8>>> {
+        self.disk.watch(|| self.table.get(key)?.map(|row| unseal(key, row.value())).transpose())
+    }
+
+    /// The rows from `first` to `last`, both included.
+    pub fn scan<'a>(
+        &'a self,
+        first: &[u8],
+        last: &[u8],
+        order: Order,
+    ) -> io::Result<impl Iterator<Item = io::Result<Row<'static>>> + use<'a>> {
+        let mut range = self.disk.watch(|| Ok(self.table.range(first..=last)?))?;
+        let mut next = move || {
+            let row = if order == Order::Ascending { range.next() } else { range.next_back() };
+            let Some((key, value)) = row.transpose()? else { return Ok(None) };
+            Ok(Some((key.value().to_vec().into(), unseal(key.value(), value.value())?.into())))
+        };
+        Ok(std::iter::from_fn(move || self.disk.watch(&mut next).transpose()))
+    }
+}
+
+/// Makes an empty store under another name first, so that a crash cannot leave half of one.
+fn create(directory: &Path) -> io::Result<()> {
+    let unfinished = directory.join(FILE).with_extension("new");
+    fs::File::create(&unfinished)?;
+    attempt(|| {
+        let database = Database::create(&unfinished)?;
+        commit(&database, |_, about| insert(about, VERSION_KEY, &VERSION.to_le_bytes()))
+    })?;
+    fs::rename(unfinished, directory.join(FILE))?;
+    fs::File::open(directory)?.sync_all()
+}
+
+/// Changes the rows and the facts about them, in one durable transaction.
+fn commit(
+    database: &Database,
+    change: impl FnOnce(&mut Table<Bytes, Bytes>, &mut Table<Bytes, Bytes>) -> Result<(), redb::Error>,
+) -> Result<(), redb::Error> {
+        let mut transaction = database.begin_write()?;
+        // Otherwise a start after a crash walks the whole file.
+        transaction.set_quick_repair(true);
+        change(&mut transaction.open_table(ROWS)?, &mut transaction.open_table(ABOUT)?)?;
+        Ok(transaction.commit()?)
+}
+
+fn insert(table: &mut Table<Bytes, Bytes>, key: &[u8], value: &[u8]) -> Result<(), redb::Error> {
+    table.insert(key, &[value, &checksum(key, value)].concat()[..])?;
+    Ok(())
+}
+
+fn unseal(key: &[u8], sealed: &[u8]) -> Result<Vec<u8>, redb::Error> {
+    match sealed.split_last_chunk() {
+        Some((value, stored)) if *stored == checksum(key, value) => Ok(value.to_vec()),
+        _ => Err(redb::Error::Corrupted(format!("row {} fails its checksum", key.escape_ascii()))),
+    }
+}
+
+fn checksum(key: &[u8], value: &[u8]) -> [u8; 4] {
+    let mut hasher = crc32fast::Hasher::new();
+    hasher.update(key);
+    hasher.update(value);
+    hasher.finalize().to_le_bytes()
+}
+
+/// Does `work`, and tells damage from the system's errors. redb panics at some kinds of damage.
+fn attempt<T>(work: impl FnOnce() -> Result<T, redb::Error>) -> io::Result<T> {
+    use redb::Error::{DatabaseAlreadyOpen, Io, LockPoisoned, PreviousIo};
+    match catch_unwind(AssertUnwindSafe(work)) {
+        Ok(Ok(value)) => Ok(value),
+        Ok(Err(Io(error))) if error.raw_os_error().is_some() => Err(error),
+        Ok(Err(error @ (DatabaseAlreadyOpen | PreviousIo | LockPoisoned(_)))) => {
+            Err(io::Error::other(format!("{FILE}: {error}")))
+        }
+        Ok(Err(error)) => Err(damaged(format!("{FILE}: {error}"))),
+        Err(_) => Err(damaged(format!("{FILE} holds a page that cannot be read"))),
+    }
+}
+
+/// The kind of error that tells the library to fetch the state from a peer.
+pub fn damaged(reason: String) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, reason)
+}
+
+pub fn check_version(version: u32, what: &str) -> io::Result<()> {
+    if version == VERSION {
+        return Ok(());
+    }
+    let reason = format!("{what} has version {version}, and this synod reads {VERSION}; upgrade it");
+    Err(io::Error::new(ErrorKind::Unsupported, reason))
+}

@@ -1,0 +1,144 @@
+use std::fs;
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+type Model = BTreeMap<Vec<u8>, Vec<u8>>;
+
+fn rows(view: &View, keys: RangeInclusive<Vec<u8>>, order: Order) -> Vec<(Vec<u8>, Vec<u8>)> {
+    let rows = view.scan(keys, order).unwrap().map(Result::unwrap);
+    rows.map(|(key, value)| (key.into(), value.into())).collect()
+}
+
+fn all(store: &Store) -> Model {
+    rows(&store.view().unwrap(), vec![]..=vec![0xff], Order::Ascending).into_iter().collect()
+}
+
+fn saved_store(directory: &Path) -> Store {
+    let mut store = Store::open(directory).unwrap();
+    store.put(b"key".into(), b"a value worth keeping".into());
+    store.checkpoint().finish(b"first").unwrap();
+    store
+}
+
+fn flip_stored_value(directory: &Path) {
+    let path = directory.join("store.redb");
+    let mut bytes = fs::read(&path).unwrap();
+    let place = bytes.windows(5).position(|window| window == b"worth").unwrap();
+    bytes[place] ^= 1;
+    fs::write(path, bytes).unwrap();
+}
+
+#[test]
+fn it_opens_at_its_last_finished_checkpoint() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut store = saved_store(directory.path());
+    let saved = all(&store);
+    store.remove(b"key".into());
+    drop(store.checkpoint());
+    store.put(b"later".into(), Vec::new());
+    drop(store);
+    let store = Store::open(directory.path()).unwrap();
+    assert_eq!((all(&store), store.mark().unwrap()), (saved, Some(b"first".into())));
+}
+
+#[test]
+fn an_export_shows_the_moment_at_which_it_was_frozen() {
+    let (here, there) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let mut store = saved_store(here.path());
+    store.put(b"recent".into(), vec![1]);
+    let mut expected = all(&store);
+    expected.insert(b"extra".into(), vec![2]);
+    let frozen = store.freeze((b"extra".into(), vec![2])).unwrap();
+    store.remove(b"key".into());
+    store.checkpoint().finish(b"second").unwrap();
+    let mut stream = Vec::new();
+    frozen.export(&mut stream).unwrap();
+
+    let mut copy = Store::open(there.path()).unwrap();
+    copy.put(b"replaced".into(), vec![3]);
+    copy.import(&mut &stream[..]).unwrap();
+    assert_eq!(all(&copy), expected);
+    assert!(copy.import(&mut &stream[..stream.len() - 5]).is_err());
+    stream[0] = 2;
+    assert!(copy.import(&mut &stream[..]).unwrap_err().to_string().contains("version 2"));
+}
+
+#[test]
+fn a_flipped_bit_is_found_at_start() {
+    let directory = tempfile::tempdir().unwrap();
+    drop(saved_store(directory.path()));
+    flip_stored_value(directory.path());
+    let error = Store::open(directory.path()).err().unwrap();
+    assert_eq!(error.kind(), io::ErrorKind::InvalidData, "{error}");
+}
+
+#[test]
+fn a_bit_flipped_while_running_is_never_served_and_stops_the_store() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut store = saved_store(directory.path());
+    // These push the row out of redb's cache.
+    for number in 0..1500_u16 {
+        store.put([b"a", &number.to_be_bytes()[..]].concat(), vec![0; 8000]);
+    }
+    store.checkpoint().finish(b"second").unwrap();
+    let path = directory.path().join("store.redb");
+    let (file, bytes) = (fs::File::options().write(true).open(&path), fs::read(&path).unwrap());
+    for (place, _) in (0..).zip(bytes.chunks(4096)).filter(|(_, page)| page.contains(&b'w')) {
+        let page = &bytes[place * 4096..][..4096];
+        if let Some(offset) = page.windows(5).position(|window| window == b"worth") {
+            let at = (place * 4096 + offset) as u64;
+            std::os::unix::fs::FileExt::write_all_at(file.as_ref().unwrap(), b"W", at).unwrap();
+        }
+    }
+    let error = store.view().unwrap().export(&mut io::sink()).unwrap_err();
+    assert!(error.to_string().contains("fails its checksum"), "{error}");
+    assert_eq!(store.keep_pace().unwrap_err().kind(), io::ErrorKind::InvalidData);
+    assert!(directory.path().join("damaged").exists());
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 24,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn three_layers_read_as_one_map(steps in prop::collection::vec((0..8, 1..9_u8, 1..9_u8), 60)) {
+        let directory = tempfile::tempdir().unwrap();
+        let (mut store, mut model) = (Store::open(directory.path()).unwrap(), Model::new());
+        let mut saving = None::<Save>;
+        for (action, key, other) in steps {
+            match action {
+                0..3 => {
+                    store.put(vec![key], vec![other]);
+                    model.insert(vec![key], vec![other]);
+                }
+                3 | 4 => {
+                    store.remove(vec![key]);
+                    model.remove(&vec![key]);
+                }
+                5 | 6 => {
+                    store.append(&[key], &[other]).unwrap();
+                    model.entry(vec![key]).or_default().push(other);
+                }
+                _ => match saving.take() {
+                    Some(save) => save.finish(&[]).unwrap(),
+                    None => saving = Some(store.checkpoint()),
+                },
+            }
+            let (view, keys) = (store.view().unwrap(), vec![key.min(other)]..=vec![key.max(other)]);
+            let mut expected: Vec<_> = model.clone().into_iter().collect();
+            expected.retain(|(key, _)| keys.contains(key));
+            prop_assert_eq!(&rows(&view, keys.clone(), Order::Ascending), &expected);
+            expected.reverse();
+            prop_assert_eq!(&rows(&view, keys, Order::Descending), &expected);
+            let found = view.get(&[other]).unwrap().map(Cow::into_owned);
+            prop_assert_eq!(found.as_ref(), model.get(&vec![other]));
+        }
+    }
+}
