@@ -15,8 +15,8 @@ use super::extract::IDEMPOTENCY_KEY;
 use super::render::to_json;
 use super::routes::streams::KEEP_ALIVE;
 use crate::app::{
-    Code, Connection, Error, ErrorReply, FaultKind, LiveEvent, Notice, Options, Reply, Request,
-    Stream, Write,
+    Code, Connection, Done, Error, ErrorReply, FaultKind, LiveEvent, Notice, Options, Reply,
+    Request, Stream, Write,
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -50,6 +50,12 @@ impl Client {
     /// A backup of the node. Reading it fails if it is cut short.
     pub fn backup(&self) -> Result<impl Read + use<>, Error> {
         self.send(Target::new(Method::GET, "/v1/backup"), &Options::default())
+    }
+
+    /// Stops the node, and clears its log.
+    pub fn reset(&self, force: bool) -> Result<Done, Error> {
+        let target = Target::new(Method::POST, "/v1/reset").query("force", Some(force));
+        self.parse(self.send(target, &Options::default())?)
     }
 
     /// Returns the body of a success, or the error in any other response.

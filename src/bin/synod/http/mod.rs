@@ -24,4 +24,4 @@ mod routes;
 mod server;
 
 pub use client::Client;
-pub use server::Server;
+pub use server::{Server, sign_in_link};

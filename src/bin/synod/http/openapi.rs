@@ -9,7 +9,7 @@ use utoipa::{IntoParams, Modify, OpenApi};
 
 use super::extract::{MAX_KEY_BYTES, MAX_TIMEOUT_SECONDS};
 use super::render;
-use super::routes::{batch, calendar, cluster, feed, streams};
+use super::routes::{backup, batch, calendar, cluster, feed, metrics, streams};
 use crate::app::{ErrorReply, Queued};
 
 #[derive(OpenApi)]
@@ -23,7 +23,8 @@ use crate::app::{ErrorReply, Queued};
         streams::events, streams::notices, streams::trace,
         cluster::servers, cluster::stats, cluster::reset_stats, cluster::faults, cluster::inject,
         cluster::heal, cluster::members, cluster::add_member, cluster::move_member,
-        cluster::remove_member, cluster::lead, cluster::health,
+        cluster::remove_member, cluster::lead, cluster::reset, cluster::health,
+        backup::backup, metrics::metrics,
     ),
     components(schemas(ErrorReply, Queued)),
     security(("token" = [])),
@@ -55,7 +56,8 @@ impl Modify for Conventions {
                 let Some(operation) = operation else { continue };
                 let responses = &mut operation.responses.responses;
                 responses.extend(["4XX", "5XX"].map(|range| (range.to_owned(), error.clone())));
-                let never_queues = ["/v1/batch", "/v1/faults", "/v1/lead", "/v1/stats"];
+                let never_queues =
+                    ["/v1/batch", "/v1/faults", "/v1/lead", "/v1/reset", "/v1/stats"];
                 if changes && !never_queues.contains(&path.as_str()) {
                     responses.insert("202".to_owned(), queued.clone());
                 }

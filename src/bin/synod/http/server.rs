@@ -67,11 +67,16 @@ impl Server {
         address
     }
 
-    /// A link to the web page that signs its reader in. The token is in the fragment, which a
-    /// browser never sends, so no proxy can log it.
+    /// This server's [`sign_in_link`].
     pub fn sign_in_link(&self) -> String {
-        format!("http://{}/#token={}", self.address(), super::client::escape(&self.token))
+        sign_in_link(self.address(), &self.token)
     }
+}
+
+/// A link to the web page that signs its reader in. The token is in the fragment, which a browser
+/// never sends, so no proxy can log it.
+pub fn sign_in_link(address: SocketAddr, token: &str) -> String {
+    format!("http://{address}/#token={}", super::client::escape(token))
 }
 
 impl Drop for Server {

@@ -32,6 +32,8 @@ pub async fn batch(Call { api, options }: Call, body: Body) -> Answer {
     for outcome in api.service.batch(writes, options).await {
         lines += &match outcome {
             Ok(reply) => to_json(&reply),
+            // The key belongs to the request as a whole.
+            Err(error) if error.code == Code::KeyReused => return Err(error),
             Err(error) => to_json(&ErrorReply { error }),
         };
         lines.push('\n');

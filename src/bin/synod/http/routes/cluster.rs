@@ -6,6 +6,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::Response;
 use serde::{Deserialize, Serialize};
+use tokio::task::spawn_blocking;
 use utoipa::{IntoParams, ToSchema};
 
 use super::Api;
@@ -116,6 +117,23 @@ pub async fn remove_member(call: Call, Segment(name): Segment) -> Answer {
     responses((status = 200, description = "It leads.", body = Done)))]
 pub async fn lead(call: Call) -> Answer {
     call.run(Request::Lead).await
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Insistence {
+    /// Go ahead even if the others cannot carry on without this node.
+    #[serde(default)]
+    force: bool,
+}
+
+/// Stop this node, and clear its log.
+#[utoipa::path(post, path = "/v1/reset", params(Insistence),
+    responses((status = 200, description = "It has stopped.", body = Done)))]
+pub async fn reset(State(api): State<Arc<Api>>, Query(insistence): Query<Insistence>) -> Answer {
+    let done = spawn_blocking(move || api.service.reset(insistence.force)).await;
+    let done = done.map_err(|error| Error::new(Code::Internal, error.to_string()))??;
+    Ok(render::json(StatusCode::OK, &done))
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -1,9 +1,11 @@
 //! The table of routes. Each handler's attribute is its entry in `/openapi.json`.
 
+pub(super) mod backup;
 pub(super) mod batch;
 pub(super) mod calendar;
 pub(super) mod cluster;
 pub(super) mod feed;
+pub(super) mod metrics;
 pub(super) mod streams;
 
 use std::sync::Arc;
@@ -54,6 +56,9 @@ pub(super) fn router(api: Api) -> Router {
         .route("/v1/members", get(cluster::members).post(cluster::add_member))
         .route("/v1/members/{name}", put(cluster::move_member).delete(cluster::remove_member))
         .route("/v1/lead", post(cluster::lead))
+        .route("/v1/reset", post(cluster::reset))
+        .route("/v1/backup", get(backup::backup))
+        .route("/metrics", get(metrics::metrics))
         .route("/healthz", get(cluster::health))
         .route("/openapi.json", get(openapi::document))
         .merge(page::router())
