@@ -1,0 +1,253 @@
+// The web page in Chromium, used as a person would use it, against real nodes.
+
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+
+import { eventually, launchBrowser, openPage, startCluster } from "./cluster.js";
+
+/** @import { Page } from "playwright-core" */
+
+const NAMES = ["alice", "bob", "carol"];
+const PHONE = { viewport: { width: 360, height: 720 }, hasTouch: true, isMobile: true };
+
+const browser = await launchBrowser();
+after(() => browser.close());
+
+const button = (/** @type {Page} */ page, /** @type {string} */ name) => page.getByRole("button", { name, exact: true });
+const appointment = (/** @type {Page} */ page, /** @type {string} */ name) => page.locator(".appointment", { hasText: name });
+
+/**
+ * @param {Page} page
+ * @param {string} text
+ */
+async function tweet(page, text) {
+  await page.getByLabel("Your tweet").fill(text);
+  await button(page, "Tweet").click();
+  await eventually(async () => assert.equal(await page.getByLabel("Your tweet").inputValue(), ""));
+}
+
+/**
+ * Waits until the timeline shows exactly `texts`.
+ * @param {Page} page
+ * @param {string[]} texts
+ */
+async function shows(page, texts) {
+  await eventually(async () => assert.deepEqual(await page.locator(".tweet .typed").allTextContents(), texts));
+}
+
+/**
+ * Opens the calendar as it is on Tuesday 12 January 2027.
+ * @param {Page} page
+ */
+async function openCalendar(page) {
+  await page.clock.setFixedTime("2027-01-12T07:00:00Z");
+  await page.reload();
+  await page.getByRole("link", { name: "Calendar" }).click();
+  await page.getByRole("heading", { name: /11.*17 Jan 2027/ }).waitFor();
+}
+
+/**
+ * The point of the window at which the grid shows `hour` on a day of the week.
+ * @param {Page} page
+ * @param {number} day
+ * @param {number} hour
+ * @returns {Promise<[number, number]>}
+ */
+async function point(page, day, hour) {
+  const box = (await page.locator(".day").nth(day).boundingBox()) ?? assert.fail("the grid is hidden");
+  return [box.x + box.width / 2, box.y + (box.height * hour) / 24];
+}
+
+/**
+ * Fills in the open booking form, and sends it.
+ * @param {Page} page
+ * @param {string} name
+ * @param {string[]} [guests]
+ */
+async function book(page, name, guests = []) {
+  await page.getByRole("textbox", { name: "Name" }).fill(name);
+  for (const guest of guests) await page.getByRole("checkbox", { name: guest }).check();
+  await button(page, "Book").click();
+}
+
+test("a tweet reaches the other pages, and blocks and mutes hide it", async (t) => {
+  const nodes = await startCluster(t, NAMES);
+  const [alice, bob] = await Promise.all(nodes.slice(0, 2).map((node) => openPage(t, browser, node)));
+  await bob.getByText("No tweets to show").waitFor();
+  assert.doesNotMatch(bob.url(), /token/);
+
+  await tweet(alice, "hello from alice");
+  await tweet(bob, "hello from bob");
+  await shows(bob, ["hello from bob", "hello from alice"]);
+
+  await button(alice, "Block bob").click();
+  await shows(bob, ["hello from bob"]);
+  await bob.getByText("has blocked you").waitFor();
+  await alice.getByRole("button", { name: "Block bob", pressed: true }).click();
+  await shows(bob, ["hello from bob", "hello from alice"]);
+
+  await button(alice, "Mute bob").click();
+  await shows(alice, ["hello from alice"]);
+});
+
+test("markup and control characters stay text, in every view", async (t) => {
+  const [node] = await startCluster(t, ["alice"]);
+  const page = await openPage(t, browser, node);
+  const markup = `<script>alert(1)</script><img src=x onerror=alert(2)><i class="made">&amp; 你好 🎉`;
+  await tweet(page, markup);
+  await node.call("POST", "/v1/tweets", { text: "a\u001b[31m\0\t\u202eb" });
+  await shows(page, ["aU+001B[31mU+0000\tU+202Eb", markup]);
+
+  await node.call("POST", "/v1/appointments", { name: markup, start: "2027-01-12T09:00:00Z", end: "2027-01-12T10:00:00Z" });
+  await page.getByRole("link", { name: "Cluster" }).click();
+  await page.locator("#log").getByText(markup).nth(1).waitFor();
+  assert.equal(await page.locator(".made, main img, main script").count(), 0);
+  await openCalendar(page);
+  await appointment(page, markup).click();
+  assert.equal(await page.locator("#details-name").textContent(), markup);
+
+  // Were there a slip in the page, the policy would still hold.
+  const slip = await browser.newPage();
+  t.after(() => slip.close());
+  await slip.goto(node.url);
+  await assert.rejects(slip.evaluate(() => (document.body.innerHTML = "<b>")), /TrustedHTML/);
+});
+
+test("older tweets are a click away, and stay as new ones arrive", async (t) => {
+  const [node] = await startCluster(t, ["alice"]);
+  const texts = Array.from({ length: 35 }, (_, number) => `number ${number}`);
+  for (const text of texts) await node.call("POST", "/v1/tweets", { text });
+  const page = await openPage(t, browser, node);
+  await shows(page, texts.slice(5).reverse());
+  await button(page, "Show older tweets").click();
+  await tweet(page, "newest");
+  await shows(page, [...texts, "newest"].reverse());
+  assert.ok(await button(page, "Show older tweets").isHidden());
+});
+
+test("a booking reaches the other pages, a conflict is explained, and cancelling frees the time", async (t) => {
+  const nodes = await startCluster(t, NAMES);
+  const [alice, bob, carol] = await Promise.all(nodes.map((node) => openPage(t, browser, node)));
+  await Promise.all([alice, bob].map(openCalendar));
+
+  await alice.mouse.move(...(await point(alice, 2, 9.2)));
+  await alice.mouse.down();
+  await alice.mouse.move(...(await point(alice, 2, 10.3)), { steps: 3 });
+  await alice.mouse.up();
+  await book(alice, "Design review", ["bob"]);
+  await appointment(bob, "Design review").waitFor();
+  const [booked] = (await nodes[1].call("GET", "/v1/appointments")).appointments;
+  assert.deepEqual([booked.start, booked.end].map(Date.parse), ["2027-01-13T09:00+01:00", "2027-01-13T10:30+01:00"].map(Date.parse));
+
+  await openCalendar(carol);
+  await carol.getByText("Nothing this week.").waitFor();
+  await carol.mouse.click(...(await point(carol, 2, 10.2)));
+  await book(carol, "Coffee", ["bob"]);
+  await carol.getByRole("dialog").getByText(/bob is already booked then.*Design review.*9:00.*10:30.*alice and bob/).waitFor();
+
+  await appointment(bob, "Design review").click();
+  await button(bob, "Cancel appointment").click();
+  await appointment(alice, "Design review").waitFor({ state: "detached" });
+  await button(carol, "Book").click();
+  await appointment(bob, "Coffee").waitFor();
+
+  assert.equal(await appointment(alice, "Coffee").count(), 0);
+  await button(alice, "Everyone").click();
+  await appointment(alice, "Coffee").waitFor();
+});
+
+test("the keyboard alone books an appointment, and times that daylight saving spoils are refused", async (t) => {
+  const [node] = await startCluster(t, ["alice"]);
+  const page = await openPage(t, browser, node);
+  await openCalendar(page);
+  await button(page, "New appointment").focus();
+  for (const key of ["Tab", "ArrowRight", "ArrowDown", "Shift+ArrowDown", "Enter", ..."Gym", "Enter"]) await page.keyboard.press(key);
+  await page.getByRole("button", { name: /Gym, Wed 13 Jan.*9:30.*10:30/ }).waitFor();
+
+  await button(page, "New appointment").click();
+  await page.getByLabel("Start time").fill("02:30");
+  for (const [day, reason] of [["2027-03-28", "clocks go forward"], ["2027-10-31", "comes twice"]]) {
+    await page.getByLabel("Start date").fill(day);
+    await book(page, "Night shift");
+    await page.getByRole("dialog").getByText(reason).waitFor();
+  }
+});
+
+test("queued writes and stale reads are marked, and a page outlives its node", async (t) => {
+  const [alice, bob, carol] = await startCluster(t, NAMES);
+  const page = await openPage(t, browser, alice);
+  await tweet(page, "before");
+  await Promise.all([bob.kill(), carol.kill()]);
+  await tweet(page, "cut off");
+  await page.locator(".tweet", { hasText: "cut off" }).getByText("Queued").waitFor();
+  await page.locator("#feed").getByText("May be stale").waitFor();
+
+  await alice.kill();
+  await page.getByText("The node does not answer.").waitFor();
+  await Promise.all([alice.start(), bob.start()]);
+  await page.locator("#feed").getByText("May be stale").waitFor({ state: "detached" });
+  await page.locator(".tweet.queued").waitFor({ state: "detached" });
+  await shows(page, ["cut off", "before"]);
+  await bob.call("POST", "/v1/tweets", { text: "after" });
+  await shows(page, ["after", "cut off", "before"]);
+});
+
+test("a queued booking hears its verdict", async (t) => {
+  const [alice, bob] = await startCluster(t, NAMES);
+  const page = await openPage(t, browser, alice);
+  await openCalendar(page);
+  await alice.call("POST", "/v1/faults", { kind: "drop", percent: 100 });
+  await bob.call("POST", "/v1/faults", { kind: "drop", percent: 100, from: "alice" });
+  await page.getByText("No majority", { exact: true }).waitFor();
+  await bob.call("POST", "/v1/appointments", { name: "Offsite", start: "2027-01-12T00:00:00Z", end: "2027-01-13T00:00:00Z" });
+
+  await button(page, "New appointment").click();
+  await book(page, "Lunch", ["bob"]);
+  await appointment(page, "Lunch").getByText("Queued").waitFor();
+  await Promise.all([alice, bob].map((node) => node.call("DELETE", "/v1/faults")));
+  await page.getByText(/Your queued booking was refused.*Offsite/).waitFor();
+  await appointment(page, "Lunch").waitFor({ state: "detached" });
+});
+
+test("the cluster view injects loss, and shows it being repaired", async (t) => {
+  const [alice, bob, carol] = await startCluster(t, NAMES);
+  const page = await openPage(t, browser, bob);
+  await alice.call("POST", "/v1/tweets", { text: "first" });
+  await page.getByRole("link", { name: "Cluster" }).click();
+  await page.locator("#nodes tr", { hasText: "alice" }).getByText("Leads").waitFor();
+  await Promise.all([page.waitForResponse(/v1\/trace/), button(page, "Follow").click()]);
+
+  await page.getByLabel("Lose").fill("1");
+  await page.locator("#drop-unit").selectOption("messages");
+  await page.getByLabel("At role").selectOption("acceptor");
+  await carol.kill();
+  await button(page, "Drop").click();
+  await page.getByText("drop acceptor 1").waitFor();
+  await alice.call("POST", "/v1/tweets", { text: "through the loss" });
+  await page.locator("#log").getByText("through the loss").waitFor();
+  await page.locator("#messages .lost").waitFor();
+  await page.locator("#trace .lost").waitFor();
+  await page.locator("#nodes tr", { hasText: "carol" }).getByText("Unreachable").waitFor();
+
+  await button(page, "Delay").click();
+  await button(page, "Remove delay 80ms").click();
+  await page.getByText("delay 80ms").waitFor({ state: "detached" });
+});
+
+test("a wrong token is explained, and every view fits a phone", async (t) => {
+  const [node] = await startCluster(t, ["alice"]);
+  await node.call("POST", "/v1/tweets", { text: "x".repeat(500) });
+  const page = await openPage(t, browser, node, { ...PHONE, token: "wrong" });
+  await page.getByText("does not accept that token").waitFor();
+  await page.getByLabel("Token").fill(node.token);
+  await button(page, "Sign in").tap();
+
+  for (const [view, content] of [["Feed", ".tweet"], ["Cluster", "#log table"], ["Calendar", "#week-head b"]]) {
+    await page.getByRole("link", { name: view }).tap();
+    await page.locator(content).first().waitFor();
+    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.viewport.width, view);
+  }
+  await page.touchscreen.tap(180, 400);
+  await book(page, "Dentist");
+  await appointment(page, "Dentist").waitFor();
+});
