@@ -45,5 +45,7 @@ pub use storage::StorageError;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing {
+    pub use crate::machine::fuzz::checkpoint;
     pub use crate::net::fuzz::datagram;
+    pub use crate::storage::fuzz::log;
 }
