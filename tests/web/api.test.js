@@ -26,17 +26,29 @@ async function readFeed(url) {
 
 test("icalendar reads back from the feed what was booked", async (t) => {
   const nodes = await startCluster(t, ["alice", "bob"]);
-  const [atAlice, atBob] = await Promise.all(nodes.map(async (node) =>
-    `${node.url}/v1/calendar.ics?token=${(await node.call("GET", "/v1/calendar-token")).token}`));
+  const [atAlice, atBob] = await Promise.all(
+    nodes.map(
+      async (node) =>
+        `${node.url}/v1/calendar.ics?token=${(await node.call("GET", "/v1/calendar-token")).token}`,
+    ),
+  );
   assert.deepEqual(await readFeed(atAlice), []);
 
   const names = ["plain", 'a;b,c\\d: "e"', "会議🎉é".repeat(45), "two\nEND:VEVENT"];
   for (const [day, name] of names.entries()) {
     const [start, end] = ["09:00", "09:30"].map((time) => `2027-01-1${day}T${time}:00+01:00`);
-    await nodes[0].call("POST", "/v1/appointments", { name, start, end, participants: day === 0 ? ["bob"] : [] });
+    await nodes[0].call("POST", "/v1/appointments", {
+      name,
+      start,
+      end,
+      participants: day === 0 ? ["bob"] : [],
+    });
   }
   const events = await readFeed(atAlice);
-  assert.deepEqual(events.map((event) => event.summary), names);
+  assert.deepEqual(
+    events.map((event) => event.summary),
+    names,
+  );
   assert.equal(new Set(events.map((event) => event.uid)).size, names.length);
   assert.deepEqual(events[0], {
     uid: events[0].uid,
@@ -55,7 +67,12 @@ test("schemathesis finds no server error, and no reply that /openapi.json does n
   const [node] = await startCluster(t, ["alice"]);
   // Three never end, one stops the node, and two would have it send to made-up addresses.
   const leftOut = ["events", "notices", "trace", "reset", "add_member", "move_member"];
-  const checks = ["not_a_server_error", "status_code_conformance", "content_type_conformance", "response_schema_conformance"];
+  const checks = [
+    "not_a_server_error",
+    "status_code_conformance",
+    "content_type_conformance",
+    "response_schema_conformance",
+  ];
   const flags = [
     ["--header", `Authorization: Bearer ${node.token}`],
     ["--checks", checks.join()],
@@ -67,9 +84,17 @@ test("schemathesis finds no server error, and no reply that /openapi.json does n
     ["--generation-with-security-parameters", "false"],
     ...leftOut.map((operation) => ["--exclude-operation-id", operation]),
   ];
-  const env = { ...process.env, SCHEMATHESIS_HOOKS: beside("hooks.py"), PYTHONDONTWRITEBYTECODE: "1", no_proxy: "*" };
-  const { stdout } = await run("schemathesis", ["run", `${node.url}/openapi.json`, ...flags.flat()], { cwd: node.directory, env })
-    .catch((error) => assert.fail(`${error.stdout}${error.stderr}`));
+  const env = {
+    ...process.env,
+    SCHEMATHESIS_HOOKS: beside("hooks.py"),
+    PYTHONDONTWRITEBYTECODE: "1",
+    no_proxy: "*",
+  };
+  const { stdout } = await run(
+    "schemathesis",
+    ["run", `${node.url}/openapi.json`, ...flags.flat()],
+    { cwd: node.directory, env },
+  ).catch((error) => assert.fail(`${error.stdout}${error.stderr}`));
   t.diagnostic(stdout.match(/\d+ generated.*/)?.[0] ?? assert.fail(stdout));
   assert.ok((await node.call("GET", "/v1/servers")).applied > 0, "no generated write was applied");
 });

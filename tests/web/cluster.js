@@ -54,9 +54,13 @@ export class Node {
   }
 
   async start() {
-    const program = process.env.SYNOD ?? assert.fail("SYNOD must name the program; see tests/web/run");
+    const program =
+      process.env.SYNOD ?? assert.fail("SYNOD must name the program; see tests/web/run");
     const flags = ["--headless", "--hosts", "hosts.toml", "--data", this.name];
-    this.#process = spawn(program, ["node", this.name, ...flags], { cwd: this.directory, stdio: "ignore" });
+    this.#process = spawn(program, ["node", this.name, ...flags], {
+      cwd: this.directory,
+      stdio: "ignore",
+    });
     await eventually(() => this.call("GET", "/v1/servers"));
   }
 
@@ -73,7 +77,11 @@ export class Node {
    */
   async call(method, path, body) {
     const headers = { authorization: `Bearer ${this.token}` };
-    const response = await fetch(`${this.url}${path}?timeout=50`, { method, headers, body: body && JSON.stringify(body) });
+    const response = await fetch(`${this.url}${path}?timeout=50`, {
+      method,
+      headers,
+      body: body && JSON.stringify(body),
+    });
     const text = await response.text();
     assert.ok([200, 201].includes(response.status), text);
     return JSON.parse(text);
@@ -90,8 +98,10 @@ export async function startCluster(test, names) {
   const directory = mkdtempSync(join(tmpdir(), "synod-web-"));
   // On a loopback address of its own, a cluster finds every port free, after a restart too.
   const host = `127.${randomInt(100, 255)}.${randomInt(256)}.${randomInt(1, 255)}`;
-  const port = (/** @type {number} */ node, /** @type {number} */ socket) => 21_000 + 10 * node + socket;
-  const tables = names.map((name, node) => `[[node]]
+  const port = (/** @type {number} */ node, /** @type {number} */ socket) =>
+    21_000 + 10 * node + socket;
+  const tables = names.map(
+    (name, node) => `[[node]]
     name = "${name}"
     host = "${host}"
     proposer = ${port(node, 1)}
@@ -99,10 +109,13 @@ export async function startCluster(test, names) {
     learner = ${port(node, 3)}
     http = ${port(node, 4)}
     http_bind = "${host}"
-  `);
+  `,
+  );
   writeFileSync(join(directory, "hosts.toml"), tables.join("\n"));
 
-  const nodes = names.map((name, node) => new Node(name, directory, `http://${host}:${port(node, 4)}`));
+  const nodes = names.map(
+    (name, node) => new Node(name, directory, `http://${host}:${port(node, 4)}`),
+  );
   test.after(async () => {
     await Promise.all(nodes.map((node) => node.kill()));
     rmSync(directory, { recursive: true });
@@ -121,7 +134,9 @@ export async function startCluster(test, names) {
 /** @returns {Promise<Browser>} */
 export function launchBrowser() {
   return chromium.launch({
-    executablePath: process.env.CHROMIUM ?? execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim(),
+    executablePath:
+      process.env.CHROMIUM ??
+      execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim(),
     args: [
       "--disable-gpu",
       "--disable-quic",
@@ -150,8 +165,15 @@ export async function openPage(test, browser, node, { token = node.token, ...opt
   const offences = [];
   page.on("pageerror", (error) => offences.push(error.stack ?? error.message));
   page.on("dialog", (dialog) => offences.push(`dialog: ${dialog.message()}`));
-  page.on("request", (request) => request.url().startsWith(`${node.url}/`) || offences.push(request.url()));
-  page.on("console", (message) => /Content Security Policy|Trusted/.test(message.text()) && offences.push(message.text()));
+  page.on(
+    "request",
+    (request) => request.url().startsWith(`${node.url}/`) || offences.push(request.url()),
+  );
+  page.on(
+    "console",
+    (message) =>
+      /Content Security Policy|Trusted/.test(message.text()) && offences.push(message.text()),
+  );
   test.after(async () => {
     await page.close();
     assert.deepEqual(offences, []);

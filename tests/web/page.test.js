@@ -13,8 +13,10 @@ const PHONE = { viewport: { width: 360, height: 720 }, hasTouch: true, isMobile:
 const browser = await launchBrowser();
 after(() => browser.close());
 
-const button = (/** @type {Page} */ page, /** @type {string} */ name) => page.getByRole("button", { name, exact: true });
-const appointment = (/** @type {Page} */ page, /** @type {string} */ name) => page.locator(".appointment", { hasText: name });
+const button = (/** @type {Page} */ page, /** @type {string} */ name) =>
+  page.getByRole("button", { name, exact: true });
+const appointment = (/** @type {Page} */ page, /** @type {string} */ name) =>
+  page.locator(".appointment", { hasText: name });
 
 /**
  * @param {Page} page
@@ -32,7 +34,9 @@ async function tweet(page, text) {
  * @param {string[]} texts
  */
 async function shows(page, texts) {
-  await eventually(async () => assert.deepEqual(await page.locator(".tweet .typed").allTextContents(), texts));
+  await eventually(async () =>
+    assert.deepEqual(await page.locator(".tweet .typed").allTextContents(), texts),
+  );
 }
 
 /**
@@ -54,7 +58,8 @@ async function openCalendar(page) {
  * @returns {Promise<[number, number]>}
  */
 async function point(page, day, hour) {
-  const box = (await page.locator(".day").nth(day).boundingBox()) ?? assert.fail("the grid is hidden");
+  const box =
+    (await page.locator(".day").nth(day).boundingBox()) ?? assert.fail("the grid is hidden");
   return [box.x + box.width / 2, box.y + (box.height * hour) / 24];
 }
 
@@ -72,7 +77,9 @@ async function book(page, name, guests = []) {
 
 test("a tweet reaches the other pages, and blocks and mutes hide it", async (t) => {
   const nodes = await startCluster(t, NAMES);
-  const [alice, bob] = await Promise.all(nodes.slice(0, 2).map((node) => openPage(t, browser, node)));
+  const [alice, bob] = await Promise.all(
+    nodes.slice(0, 2).map((node) => openPage(t, browser, node)),
+  );
   await bob.getByText("No tweets to show").waitFor();
   assert.doesNotMatch(bob.url(), /token/);
 
@@ -98,7 +105,11 @@ test("markup and control characters stay text, in every view", async (t) => {
   await node.call("POST", "/v1/tweets", { text: "a\u001b[31m\0\t\u202eb" });
   await shows(page, ["aU+001B[31mU+0000\tU+202Eb", markup]);
 
-  await node.call("POST", "/v1/appointments", { name: markup, start: "2027-01-12T09:00:00Z", end: "2027-01-12T10:00:00Z" });
+  await node.call("POST", "/v1/appointments", {
+    name: markup,
+    start: "2027-01-12T09:00:00Z",
+    end: "2027-01-12T10:00:00Z",
+  });
   await page.getByRole("link", { name: "Cluster" }).click();
   await page.locator("#log").getByText(markup).nth(1).waitFor();
   assert.equal(await page.locator(".made, main img, main script").count(), 0);
@@ -110,7 +121,10 @@ test("markup and control characters stay text, in every view", async (t) => {
   const slip = await browser.newPage();
   t.after(() => slip.close());
   await slip.goto(node.url);
-  await assert.rejects(slip.evaluate(() => (document.body.innerHTML = "<b>")), /TrustedHTML/);
+  await assert.rejects(
+    slip.evaluate(() => (document.body.innerHTML = "<b>")),
+    /TrustedHTML/,
+  );
 });
 
 test("older tweets are a click away, and stay as new ones arrive", async (t) => {
@@ -137,13 +151,19 @@ test("a booking reaches the other pages, a conflict is explained, and cancelling
   await book(alice, "Design review", ["bob"]);
   await appointment(bob, "Design review").waitFor();
   const [booked] = (await nodes[1].call("GET", "/v1/appointments")).appointments;
-  assert.deepEqual([booked.start, booked.end].map(Date.parse), ["2027-01-13T09:00+01:00", "2027-01-13T10:30+01:00"].map(Date.parse));
+  assert.deepEqual(
+    [booked.start, booked.end].map(Date.parse),
+    ["2027-01-13T09:00+01:00", "2027-01-13T10:30+01:00"].map(Date.parse),
+  );
 
   await openCalendar(carol);
   await carol.getByText("Nothing this week.").waitFor();
   await carol.mouse.click(...(await point(carol, 2, 10.2)));
   await book(carol, "Coffee", ["bob"]);
-  await carol.getByRole("dialog").getByText(/bob is already booked then.*Design review.*9:00.*10:30.*alice and bob/).waitFor();
+  await carol
+    .getByRole("dialog")
+    .getByText(/bob is already booked then.*Design review.*9:00.*10:30.*alice and bob/)
+    .waitFor();
 
   await appointment(bob, "Design review").click();
   await button(bob, "Cancel appointment").click();
@@ -161,12 +181,24 @@ test("the keyboard alone books an appointment, and times that daylight saving sp
   const page = await openPage(t, browser, node);
   await openCalendar(page);
   await button(page, "New appointment").focus();
-  for (const key of ["Tab", "ArrowRight", "ArrowDown", "Shift+ArrowDown", "Enter", ..."Gym", "Enter"]) await page.keyboard.press(key);
+  for (const key of [
+    "Tab",
+    "ArrowRight",
+    "ArrowDown",
+    "Shift+ArrowDown",
+    "Enter",
+    ..."Gym",
+    "Enter",
+  ])
+    await page.keyboard.press(key);
   await page.getByRole("button", { name: /Gym, Wed 13 Jan.*9:30.*10:30/ }).waitFor();
 
   await button(page, "New appointment").click();
   await page.getByLabel("Start time").fill("02:30");
-  for (const [day, reason] of [["2027-03-28", "clocks go forward"], ["2027-10-31", "comes twice"]]) {
+  for (const [day, reason] of [
+    ["2027-03-28", "clocks go forward"],
+    ["2027-10-31", "comes twice"],
+  ]) {
     await page.getByLabel("Start date").fill(day);
     await book(page, "Night shift");
     await page.getByRole("dialog").getByText(reason).waitFor();
@@ -199,7 +231,11 @@ test("a queued booking hears its verdict", async (t) => {
   await alice.call("POST", "/v1/faults", { kind: "drop", percent: 100 });
   await bob.call("POST", "/v1/faults", { kind: "drop", percent: 100, from: "alice" });
   await page.getByText("No majority", { exact: true }).waitFor();
-  await bob.call("POST", "/v1/appointments", { name: "Offsite", start: "2027-01-12T00:00:00Z", end: "2027-01-13T00:00:00Z" });
+  await bob.call("POST", "/v1/appointments", {
+    name: "Offsite",
+    start: "2027-01-12T00:00:00Z",
+    end: "2027-01-13T00:00:00Z",
+  });
 
   await button(page, "New appointment").click();
   await book(page, "Lunch", ["bob"]);
@@ -242,10 +278,18 @@ test("a wrong token is explained, and every view fits a phone", async (t) => {
   await page.getByLabel("Token").fill(node.token);
   await button(page, "Sign in").tap();
 
-  for (const [view, content] of [["Feed", ".tweet"], ["Cluster", "#log table"], ["Calendar", "#week-head b"]]) {
+  for (const [view, content] of [
+    ["Feed", ".tweet"],
+    ["Cluster", "#log table"],
+    ["Calendar", "#week-head b"],
+  ]) {
     await page.getByRole("link", { name: view }).tap();
     await page.locator(content).first().waitFor();
-    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.viewport.width, view);
+    assert.equal(
+      await page.evaluate(() => document.documentElement.scrollWidth),
+      PHONE.viewport.width,
+      view,
+    );
   }
   await page.touchscreen.tap(180, 400);
   await book(page, "Dentist");

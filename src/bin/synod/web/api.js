@@ -53,7 +53,11 @@ export function setToken(value) {
  * @returns {Promise<Response>}
  */
 function send(path, init) {
-  return fetch(path, { ...init, cache: "no-store", headers: { authorization: `Bearer ${token}`, ...init.headers } });
+  return fetch(path, {
+    ...init,
+    cache: "no-store",
+    headers: { authorization: `Bearer ${token}`, ...init.headers },
+  });
 }
 
 /**
@@ -89,14 +93,15 @@ export async function follow(path, signal, onMessage) {
       if (!response.ok || !response.body) throw new Error(response.statusText);
       onMessage("open", null);
       const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-      for (let rest = "", chunk; !(chunk = await reader.read()).done; ) {
+      for (let rest = "", chunk; !(chunk = await reader.read()).done;) {
         clearTimeout(watchdog);
         watchdog = setTimeout(() => silent.abort(), SILENCE_MS);
         const messages = (rest + chunk.value).split("\n\n");
         rest = messages.pop() ?? "";
         for (const message of messages) {
           const lines = message.split("\n");
-          const field = (/** @type {string} */ name) => lines.find((line) => line.startsWith(name))?.slice(name.length);
+          const field = (/** @type {string} */ name) =>
+            lines.find((line) => line.startsWith(name))?.slice(name.length);
           const data = field("data: ");
           if (data) onMessage(field("event: ") ?? "message", JSON.parse(data));
         }

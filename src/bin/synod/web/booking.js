@@ -25,11 +25,13 @@ export function book(start, end, then) {
   [field("start-day").value, field("start-time").value] = toFields(start);
   [field("end-day").value, field("end-time").value] = toFields(end);
   lastStartDay = field("start-day").value;
-  byId("booking-people").replaceChildren(...[session.me, ...session.others].map((name) => {
-    const isMe = name === session.me;
-    const box = html("input", { type: "checkbox", value: name, checked: isMe, disabled: isMe });
-    return html("label", { class: "choice" }, box, avatar(name), name);
-  }));
+  byId("booking-people").replaceChildren(
+    ...[session.me, ...session.others].map((name) => {
+      const isMe = name === session.me;
+      const box = html("input", { type: "checkbox", value: name, checked: isMe, disabled: isMe });
+      return html("label", { class: "choice" }, box, avatar(name), name);
+    }),
+  );
   fill(byId("booking-problem"));
   dialog.showModal();
 }
@@ -39,10 +41,17 @@ export function book(start, end, then) {
  * @returns {HTMLElement}
  */
 function explain(error) {
-  if (!(error instanceof NodeError && error.problem.code === "conflict")) return notice("bad", sentence(error));
+  if (!(error instanceof NodeError && error.problem.code === "conflict"))
+    return notice("bad", sentence(error));
   const { people = [], appointments = [] } = error.problem;
   const inTheWay = appointments.map((other) =>
-    html("li", {}, html("b", {}, typed(other.name)), `, ${span(other)}, with ${list(other.participants)}`));
+    html(
+      "li",
+      {},
+      html("b", {}, typed(other.name)),
+      `, ${span(other)}, with ${list(other.participants)}`,
+    ),
+  );
   const headline = `${list(people)} ${people.length === 1 ? "is" : "are"} already booked then.`;
   return notice("bad", headline, html("ul", { class: "conflicts" }, ...inTheWay));
 }
@@ -60,10 +69,20 @@ byId("booking-form").addEventListener("submit", async (event) => {
   if (button.ariaBusy) return;
   button.ariaBusy = "true";
   try {
-    const [start, end] = ["start", "end"].map((edge) => fromFields(field(`${edge}-day`).value, field(`${edge}-time`).value));
-    const participants = [...byId("booking-people").querySelectorAll("input")].filter((box) => box.checked).map((box) => box.value);
+    const [start, end] = ["start", "end"].map((edge) =>
+      fromFields(field(`${edge}-day`).value, field(`${edge}-time`).value),
+    );
+    const participants = [...byId("booking-people").querySelectorAll("input")]
+      .filter((box) => box.checked)
+      .map((box) => box.value);
     const name = field("booking-name").value.trim();
-    await session.write({ kind: "schedule", name, start: start.toISOString(), end: end.toISOString(), participants });
+    await session.write({
+      kind: "schedule",
+      name,
+      start: start.toISOString(),
+      end: end.toISOString(),
+      participants,
+    });
     dialog.close();
     onBooked(start);
   } catch (error) {

@@ -11,7 +11,11 @@ import { Week } from "./week.js";
 /** @import { Appointments, View } from "./types.js" */
 /** @import { Entry } from "./week.js" */
 
-const TITLE = new Intl.DateTimeFormat(undefined, { day: "numeric", month: "short", year: "numeric" });
+const TITLE = new Intl.DateTimeFormat(undefined, {
+  day: "numeric",
+  month: "short",
+  year: "numeric",
+});
 const MORNING_MINUTES = 8 * 60;
 
 const week = new Week((start, end) => book(start, end, goTo), open);
@@ -37,13 +41,27 @@ function whose() {
 
 function draw() {
   const booked = page?.appointments ?? [];
-  const isLeaving = (/** @type {Entry} */ { id }) => session.outbox.some((write) => write.kind === "cancel" && write.id === id);
-  const arriving = session.outbox.flatMap((write) => (write.kind === "schedule" ? [{ ...write, id: 0, organizer: session.me, queued: true }] : []));
-  week.draw(monday, [...booked.map((entry) => ({ ...entry, queued: isLeaving(entry) })), ...arriving], session.me);
+  const isLeaving = (/** @type {Entry} */ { id }) =>
+    session.outbox.some((write) => write.kind === "cancel" && write.id === id);
+  const arriving = session.outbox.flatMap((write) =>
+    write.kind === "schedule" ? [{ ...write, id: 0, organizer: session.me, queued: true }] : [],
+  );
+  week.draw(
+    monday,
+    [...booked.map((entry) => ({ ...entry, queued: isLeaving(entry) })), ...arriving],
+    session.me,
+  );
 
   fill(byId("week-title"), TITLE.formatRange(monday, shift(monday, 6)));
-  fill(byId("week-state"), session.staleMark(page), page?.more && badge("warn", "Too many to show"));
-  const count = booked.length === 0 ? "Nothing" : `${booked.length} ${booked.length === 1 ? "appointment" : "appointments"}`;
+  fill(
+    byId("week-state"),
+    session.staleMark(page),
+    page?.more && badge("warn", "Too many to show"),
+  );
+  const count =
+    booked.length === 0
+      ? "Nothing"
+      : `${booked.length} ${booked.length === 1 ? "appointment" : "appointments"}`;
   fill(byId("week-count"), page && `${count} this week.`);
   byId("show-mine").ariaPressed = String(!everyone);
   byId("show-all").ariaPressed = String(everyone);
@@ -70,11 +88,17 @@ function open(entry) {
   opened = entry;
   const mayCancel = entry.participants.includes(session.me);
   let note = `Number ${entry.id}, booked by ${entry.organizer}.${mayCancel ? "" : " Only those who take part can cancel it."}`;
-  if (entry.queued) note = entry.id ? "Its cancellation is queued." : "Queued. It is checked for conflicts when a majority is back.";
+  if (entry.queued)
+    note = entry.id
+      ? "Its cancellation is queued."
+      : "Queued. It is checked for conflicts when a majority is back.";
 
   fill(byId("details-name"), typed(entry.name));
   fill(byId("details-time"), span(entry));
-  fill(byId("details-people"), ...entry.participants.map((name) => html("span", { class: "row" }, avatar(name), name)));
+  fill(
+    byId("details-people"),
+    ...entry.participants.map((name) => html("span", { class: "row" }, avatar(name), name)),
+  );
   fill(byId("details-note"), note);
   fill(byId("details-problem"));
   byId("details-cancel").hidden = !mayCancel || entry.queued === true;
@@ -98,7 +122,10 @@ byId("subscribe").addEventListener("click", async () => {
   try {
     const { token } = await call("GET", "v1/calendar-token");
     const address = byId("subscription-address", HTMLInputElement);
-    address.value = new URL(`v1/calendar.ics?${new URLSearchParams({ ...whose(), stale: "true", token })}`, location.href).href;
+    address.value = new URL(
+      `v1/calendar.ics?${new URLSearchParams({ ...whose(), stale: "true", token })}`,
+      location.href,
+    ).href;
     byId("subscription", HTMLDialogElement).showModal();
     address.select();
   } catch (error) {
@@ -108,7 +135,8 @@ byId("subscribe").addEventListener("click", async () => {
 
 byId("book").addEventListener("click", () => {
   const now = new Date();
-  const [day, hour] = mondayOf(now).getTime() === monday.getTime() ? [now, now.getHours() + 1] : [monday, 9];
+  const [day, hour] =
+    mondayOf(now).getTime() === monday.getTime() ? [now, now.getHours() + 1] : [monday, 9];
   book(shift(day, 0, hour * 60), shift(day, 0, (hour + 1) * 60), goTo);
 });
 byId("week-before").addEventListener("click", () => goTo(shift(monday, -7, MORNING_MINUTES)));

@@ -13,7 +13,11 @@ const LOG_PAGE = 12;
 const TRACE_LINES = 200;
 /** The types of message that are listed even before one is seen, in the order of a ballot. */
 const CORE_TYPES = ["prepare", "promise", "accept", "accepted", "commit", "probe"];
-const REPAIRS = { retries: "Retries", holes_filled: "Holes filled", leader_changes: "Leader changes" };
+const REPAIRS = {
+  retries: "Retries",
+  holes_filled: "Holes filled",
+  leader_changes: "Leader changes",
+};
 
 /** @type {Log | undefined} */
 let log;
@@ -28,10 +32,30 @@ let stats;
 let tracing;
 
 const refresh = coalesced(async () => {
-  const from = Math.max(1, (logEnd ?? session.servers?.applied ?? 0) - LOG_PAGE + 1);
-  log = (await session.read("v1/log", { from, limit: logEnd ? LOG_PAGE : 2 * LOG_PAGE })) ?? log;
+  if (!extendLog()) {
+    const from = Math.max(1, (logEnd ?? session.servers?.applied ?? 0) - LOG_PAGE + 1);
+    log = (await session.read("v1/log", { from, limit: logEnd ? LOG_PAGE : 2 * LOG_PAGE })) ?? log;
+  }
   draw();
 });
+
+/**
+ * Brings the log up to date from the events that were announced, if they suffice. A read would send
+ * probes, and so disturb the very traffic that this view is for watching.
+ * @returns {boolean}
+ */
+function extendLog() {
+  if (!log || log.stale) return false;
+  let last = log.events.at(-1)?.index ?? 0;
+  if (logEnd !== undefined) return last === logEnd;
+  for (const event of session.recent) {
+    if (event.index !== last + 1) continue;
+    log.events.push(event);
+    last = event.index;
+  }
+  log.events = log.events.slice(-LOG_PAGE);
+  return last >= Math.max(session.servers?.applied ?? 0, session.recent.at(-1)?.index ?? 0);
+}
 
 const tick = coalesced(async () => {
   [stats] = await Promise.all([call("GET", "v1/stats").catch(() => stats), refreshFaults()]);
@@ -41,13 +65,15 @@ const tick = coalesced(async () => {
 function draw() {
   const { servers } = session;
   if (!servers) return;
-  fill(byId("figures"),
+  fill(
+    byId("figures"),
     figure("Leader", servers.leader ?? "Nobody"),
     figure("Policy", servers.policy),
     figure("Events applied", servers.applied.toLocaleString()),
     figure("Slots chosen", servers.chosen.toLocaleString()),
     figure("Queued here", servers.queued.toLocaleString()),
-    figure("Digest", html("code", { title: servers.digest }, servers.digest.slice(0, 8))));
+    figure("Digest", html("code", { title: servers.digest }, servers.digest.slice(0, 8))),
+  );
   fill(byId("links"), ...links(servers));
   fill(byId("nodes"), ...servers.nodes.map((node) => nodeRow(node, servers)));
   byId("lead", HTMLButtonElement).disabled = servers.leader === servers.name;
@@ -62,7 +88,12 @@ function draw() {
  * @returns {HTMLElement}
  */
 function figure(label, value) {
-  return html("div", { class: "figure" }, html("dt", { class: "faint" }, label), html("dd", {}, value));
+  return html(
+    "div",
+    { class: "figure" },
+    html("dt", { class: "faint" }, label),
+    html("dd", {}, value),
+  );
 }
 
 /**
@@ -87,15 +118,31 @@ function links({ name: me, leader, nodes }) {
   const [top, bottom] = [places[0]?.y ?? 0, Math.max(...places.map(({ y }) => y))];
   for (const place of places) place.y -= (top + bottom) / 2;
 
-  const lines = places.slice(1).map(({ node, x, y }) =>
-    svg("line", { class: node.reachable ? "link" : "link cut", x1: places[0].x, y1: places[0].y, x2: x, y2: y }));
+  const lines = places
+    .slice(1)
+    .map(({ node, x, y }) =>
+      svg("line", {
+        class: node.reachable ? "link" : "link cut",
+        x1: places[0].x,
+        y1: places[0].y,
+        x2: x,
+        y2: y,
+      }),
+    );
   const discs = places.map(({ node, x, y }, position) => {
     const isAway = !node.reachable && node.name !== me;
-    return svg("g", { class: isAway ? "away" : "tinted", "--hue": hue(node.name), transform: `translate(${x} ${y})` },
+    return svg(
+      "g",
+      {
+        class: isAway ? "away" : "tinted",
+        "--hue": hue(node.name),
+        transform: `translate(${x} ${y})`,
+      },
       node.name === leader && svg("circle", { class: "crown", r: 23 }),
       svg("circle", { class: "disc", r: 18 }),
       svg("text", { class: "initial" }, [...node.name][0].toUpperCase()),
-      svg("text", { y: position === 0 ? -33 : 33 }, node.name));
+      svg("text", { y: position === 0 ? -33 : 33 }, node.name),
+    );
   });
   return [...lines, ...discs];
 }
@@ -108,16 +155,30 @@ function links({ name: me, leader, nodes }) {
 function nodeRow(node, servers) {
   const isMe = node.name === servers.name;
   const link = node.reachable ? badge("good", "Reachable") : badge("bad", "Unreachable");
-  const address = html("div", { class: "faint", title: `UDP ports ${node.proposer}, ${node.acceptor}, ${node.learner}` }, node.host);
-  return html("tr", {},
+  const address = html(
+    "div",
+    { class: "faint", title: `UDP ports ${node.proposer}, ${node.acceptor}, ${node.learner}` },
+    node.host,
+  );
+  return html(
+    "tr",
+    {},
     html("td", {}, html("b", {}, node.name), address),
-    html("td", {}, html("span", { class: "row" },
-      isMe ? badge("plain", "This node") : link,
-      node.name === servers.leader && badge("accent", "Leads"),
-      !node.voter && badge("warn", "No vote"),
-      node.diverged && badge("bad", "Diverged"))),
+    html(
+      "td",
+      {},
+      html(
+        "span",
+        { class: "row" },
+        isMe ? badge("plain", "This node") : link,
+        node.name === servers.leader && badge("accent", "Leads"),
+        !node.voter && badge("warn", "No vote"),
+        node.diverged && badge("bad", "Diverged"),
+      ),
+    ),
     html("td", { class: "number" }, isMe ? "–" : roundTrip(node)),
-    html("td", { class: "number" }, node.lag.toLocaleString()));
+    html("td", { class: "number" }, node.lag.toLocaleString()),
+  );
 }
 
 /**
@@ -128,8 +189,19 @@ function nodeRow(node, servers) {
  */
 function table(labels, numeric, rows) {
   const row = (/** @type {"th" | "td"} */ tag, /** @type {Child[]} */ cells) =>
-    html("tr", {}, ...cells.map((cell, column) => html(tag, { class: numeric.includes(column) && "number" }, cell)));
-  return html("table", {}, html("thead", {}, row("th", labels)), html("tbody", {}, ...rows.map((cells) => row("td", cells))));
+    html(
+      "tr",
+      {},
+      ...cells.map((cell, column) =>
+        html(tag, { class: numeric.includes(column) && "number" }, cell),
+      ),
+    );
+  return html(
+    "table",
+    {},
+    html("thead", {}, row("th", labels)),
+    html("tbody", {}, ...rows.map((cells) => row("td", cells))),
+  );
 }
 
 function drawLog() {
@@ -143,7 +215,12 @@ function drawLog() {
     html("div", { class: "summary" }, badge("plain", event.kind), " ", typed(subject(event))),
     event.proposer,
   ]);
-  fill(byId("log"), rows.length > 0 ? table(["#", "Slot", "Author", "Event", "Proposer"], [0, 1], rows) : empty("The log is empty", "Tweets, blocks and bookings are listed here as they commit."));
+  fill(
+    byId("log"),
+    rows.length > 0
+      ? table(["#", "Slot", "Author", "Event", "Proposer"], [0, 1], rows)
+      : empty("The log is empty", "Tweets, blocks and bookings are listed here as they commit."),
+  );
   byId("log-older", HTMLButtonElement).disabled = (events.at(-1)?.index ?? 1) === 1;
   byId("log-newer", HTMLButtonElement).disabled = logEnd === undefined;
 }
@@ -153,12 +230,15 @@ function drawLog() {
  * @returns {string}
  */
 function subject(event) {
-  return ("text" in event ? event.text : "user" in event ? event.user : event.name ?? "").slice(0, 200);
+  return ("text" in event ? event.text : "user" in event ? event.user : (event.name ?? "")).slice(
+    0,
+    200,
+  );
 }
 
 /** @param {number} pages */
 function turnLog(pages) {
-  const applied = log?.applied ?? 0;
+  const applied = session.servers?.applied ?? 0;
   const end = Math.max(LOG_PAGE, (logEnd ?? applied) + pages * LOG_PAGE);
   logEnd = end < applied ? end : undefined;
   refresh();
@@ -166,14 +246,28 @@ function turnLog(pages) {
 
 /** @param {Stats} counts */
 function drawMessages({ sent, received_by_type: received, dropped_by_type: dropped, counters }) {
-  const seen = [sent, received, dropped].flatMap((counts) => Object.keys(counts).filter((type) => counts[type] > 0));
+  const seen = [sent, received, dropped].flatMap((counts) =>
+    Object.keys(counts).filter((type) => counts[type] > 0),
+  );
   const types = [...new Set([...CORE_TYPES, ...seen.sort()])];
-  const rows = types.map((type) => [type, ...[sent, received, dropped].map((counts) => {
-    const count = counts[type] ?? 0;
-    return html("span", { class: count === 0 ? "zero" : counts === dropped && "lost" }, count.toLocaleString());
-  })]);
+  const rows = types.map((type) => [
+    type,
+    ...[sent, received, dropped].map((counts) => {
+      const count = counts[type] ?? 0;
+      return html(
+        "span",
+        { class: count === 0 ? "zero" : counts === dropped && "lost" },
+        count.toLocaleString(),
+      );
+    }),
+  ]);
   fill(byId("messages"), table(["Type", "Sent", "Received", "Dropped"], [1, 2, 3], rows));
-  fill(byId("repairs"), ...Object.entries(REPAIRS).map(([name, label]) => figure(label, (counters[name] ?? 0).toLocaleString())));
+  fill(
+    byId("repairs"),
+    ...Object.entries(REPAIRS).map(([name, label]) =>
+      figure(label, (counters[name] ?? 0).toLocaleString()),
+    ),
+  );
 }
 
 /** @param {boolean} on */
@@ -187,7 +281,13 @@ function trace(on) {
   follow("v1/trace", tracing.signal, (type, line) => {
     if (type !== "trace") return;
     // Newest first, in a list that is laid out from the bottom, so it follows without scrolling.
-    lines.prepend(html("li", { class: line.endsWith("(dropped)") ? "lost" : line.endsWith("(retry)") && "again" }, line));
+    lines.prepend(
+      html(
+        "li",
+        { class: line.endsWith("(dropped)") ? "lost" : line.endsWith("(retry)") && "again" },
+        line,
+      ),
+    );
     if (lines.childElementCount > TRACE_LINES) lines.lastElementChild?.remove();
   });
 }
@@ -195,8 +295,14 @@ function trace(on) {
 byId("log-older").addEventListener("click", () => turnLog(-1));
 byId("log-newer").addEventListener("click", () => turnLog(1));
 byId("tracing").addEventListener("click", () => trace(!tracing));
-byId("lead").addEventListener("click", () => call("POST", "v1/lead").then(session.poll, (error) => toast("bad", "Cannot take the lead.", sentence(error))));
-byId("reset-stats").addEventListener("click", () => call("DELETE", "v1/stats").then(tick, (error) => toast("bad", "Cannot reset.", sentence(error))));
+byId("lead").addEventListener("click", () =>
+  call("POST", "v1/lead").then(session.poll, (error) =>
+    toast("bad", "Cannot take the lead.", sentence(error)),
+  ),
+);
+byId("reset-stats").addEventListener("click", () =>
+  call("DELETE", "v1/stats").then(tick, (error) => toast("bad", "Cannot reset.", sentence(error))),
+);
 
 /** @type {View} */
 export const cluster = { refresh, draw, tick, enter: tick, leave: () => trace(false) };

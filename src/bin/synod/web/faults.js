@@ -19,14 +19,35 @@ export async function refreshFaults() {
 
 export function drawFaults() {
   for (const id of ["drop-from", "delay-from"]) {
-    fill(byId(id), html("option", { value: "" }, "anyone"), ...session.others.map((name) => html("option", {}, name)));
+    fill(
+      byId(id),
+      html("option", { value: "" }, "anyone"),
+      ...session.others.map((name) => html("option", {}, name)),
+    );
   }
   const rules = faults.rules.map((rule) => {
-    const remove = { class: "small push", "data-key": spell(rule), "aria-label": `Remove ${spell(rule)}`, onclick: () => change("POST", cancelling(rule)) };
-    const discarded = rule.kind === "drop" && html("span", { class: "faint" }, `${rule.discarded.toLocaleString()} discarded`);
-    return html("li", { class: "row" }, html("code", {}, spell(rule)), discarded, html("button", remove, "Remove"));
+    const remove = {
+      class: "small push",
+      "data-key": spell(rule),
+      "aria-label": `Remove ${spell(rule)}`,
+      onclick: () => change("POST", cancelling(rule)),
+    };
+    const discarded =
+      rule.kind === "drop" &&
+      html("span", { class: "faint" }, `${rule.discarded.toLocaleString()} discarded`);
+    return html(
+      "li",
+      { class: "row" },
+      html("code", {}, spell(rule)),
+      discarded,
+      html("button", remove, "Remove"),
+    );
   });
-  const none = html("li", { class: "faint" }, "No rule is in force. Add one, post a tweet, and watch retries and probes repair the loss.");
+  const none = html(
+    "li",
+    { class: "faint" },
+    "No rule is in force. Add one, post a tweet, and watch retries and probes repair the loss.",
+  );
   fill(byId("rules"), ...(rules.length > 0 ? rules : [none]));
   byId("heal", HTMLButtonElement).disabled = rules.length === 0;
 }
@@ -48,7 +69,9 @@ function spell(rule) {
  */
 function cancelling(rule) {
   const { from } = rule;
-  return rule.kind === "drop" ? { kind: "drop", role: rule.role, count: 0, from } : { kind: "delay", delay_ms: 0, jitter_ms: 0, from };
+  return rule.kind === "drop"
+    ? { kind: "drop", role: rule.role, count: 0, from }
+    : { kind: "delay", delay_ms: 0, jitter_ms: 0, from };
 }
 
 /**
@@ -67,11 +90,19 @@ async function change(method, fault) {
 
 byId("drop").addEventListener("submit", (event) => {
   event.preventDefault();
-  const amount = choice("drop-unit") === "count" ? { count: Math.ceil(number("drop-amount")) } : { percent: number("drop-amount") };
+  const amount =
+    choice("drop-unit") === "count"
+      ? { count: Math.ceil(number("drop-amount")) }
+      : { percent: number("drop-amount") };
   change("POST", { kind: "drop", role: choice("drop-role"), from: choice("drop-from"), ...amount });
 });
 byId("delay").addEventListener("submit", (event) => {
   event.preventDefault();
-  change("POST", { kind: "delay", delay_ms: number("delay-ms"), jitter_ms: number("jitter-ms"), from: choice("delay-from") });
+  change("POST", {
+    kind: "delay",
+    delay_ms: number("delay-ms"),
+    jitter_ms: number("jitter-ms"),
+    from: choice("delay-from"),
+  });
 });
 byId("heal").addEventListener("click", () => change("DELETE"));

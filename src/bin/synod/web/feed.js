@@ -29,7 +29,10 @@ let timeline;
 let relations;
 
 const refresh = coalesced(async () => {
-  const [tweets, blocks] = await Promise.all([session.read("v1/timeline", range), session.read("v1/blocks")]);
+  const [tweets, blocks] = await Promise.all([
+    session.read("v1/timeline", range),
+    session.read("v1/blocks"),
+  ]);
   timeline = tweets ?? timeline;
   relations = blocks ?? relations;
   draw();
@@ -39,21 +42,43 @@ function draw() {
   const length = [...text.value].length;
   const hint = byId("compose-hint");
   hint.classList.toggle("bad", length > MAX_CHARACTERS);
-  fill(hint, length > 0.9 * MAX_CHARACTERS ? `${length.toLocaleString()} of ${MAX_CHARACTERS.toLocaleString()} characters` : `Posting as ${session.me}`);
-  byId("compose-send", HTMLButtonElement).disabled = sending || length === 0 || length > MAX_CHARACTERS;
+  fill(
+    hint,
+    length > 0.9 * MAX_CHARACTERS
+      ? `${length.toLocaleString()} of ${MAX_CHARACTERS.toLocaleString()} characters`
+      : `Posting as ${session.me}`,
+  );
+  byId("compose-send", HTMLButtonElement).disabled =
+    sending || length === 0 || length > MAX_CHARACTERS;
 
-  const newest = html("button", { class: "small", onclick: () => show({ limit: PAGE }) }, "Back to the newest");
+  const newest = html(
+    "button",
+    { class: "small", onclick: () => show({ limit: PAGE }) },
+    "Back to the newest",
+  );
   fill(byId("timeline-state"), session.staleMark(timeline), range.before !== undefined && newest);
   fill(byId("people"), ...[session.me, ...session.others].map(person));
   if (!timeline) return;
 
-  const queued = session.outbox.toReversed().flatMap((write) => (write.kind === "tweet" ? [write.text] : []));
+  const queued = session.outbox
+    .toReversed()
+    .flatMap((write) => (write.kind === "tweet" ? [write.text] : []));
   const rows = [
     ...queued.map((words) => tweet("tweet queued", session.me, words, badge("warn", "Queued"))),
     ...timeline.tweets.map(({ index, author, text, time }) =>
-      tweet("tweet", author, text, html("time", { class: "faint", datetime: time }, moment(time)), html("span", { class: "faint push" }, `#${index}`))),
+      tweet(
+        "tweet",
+        author,
+        text,
+        html("time", { class: "faint", datetime: time }, moment(time)),
+        html("span", { class: "faint push" }, `#${index}`),
+      ),
+    ),
   ];
-  const nothing = empty("No tweets to show", "Write one above, and it appears at every node once a majority has it.");
+  const nothing = empty(
+    "No tweets to show",
+    "Write one above, and it appears at every node once a majority has it.",
+  );
   fill(byId("timeline"), ...(rows.length > 0 ? rows : [nothing]));
   byId("older").hidden = !timeline.more;
 }
@@ -67,7 +92,12 @@ function draw() {
  */
 function tweet(classes, author, words, ...marks) {
   const heading = html("div", { class: "row" }, html("b", {}, author), ...marks);
-  return html("article", { class: classes }, avatar(author, "large"), html("div", {}, heading, typed(words)));
+  return html(
+    "article",
+    { class: classes },
+    avatar(author, "large"),
+    html("div", {}, heading, typed(words)),
+  );
 }
 
 /**
@@ -116,7 +146,9 @@ function holds(known, by, user) {
  * @param {string} user
  */
 async function relate(kind, user) {
-  await session.write({ kind, user }).catch((error) => toast("bad", `Cannot ${kind} ${user}.`, sentence(error)));
+  await session
+    .write({ kind, user })
+    .catch((error) => toast("bad", `Cannot ${kind} ${user}.`, sentence(error)));
 }
 
 /** @param {typeof range} wanted */
@@ -142,7 +174,10 @@ byId("compose").addEventListener("submit", async (event) => {
     fill(byId("compose-problem"));
     if (range.before !== undefined) show({ limit: PAGE });
   } catch (error) {
-    fill(byId("compose-problem"), notice("bad", sentence(error), "Your text is kept, and it is safe to send it again."));
+    fill(
+      byId("compose-problem"),
+      notice("bad", sentence(error), "Your text is kept, and it is safe to send it again."),
+    );
   }
   sending = text.readOnly = false;
   draw();
@@ -150,7 +185,8 @@ byId("compose").addEventListener("submit", async (event) => {
 
 text.addEventListener("input", draw);
 text.addEventListener("keydown", (event) => {
-  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) byId("compose", HTMLFormElement).requestSubmit();
+  if (event.key === "Enter" && (event.ctrlKey || event.metaKey))
+    byId("compose", HTMLFormElement).requestSubmit();
 });
 
 // Where the people stand above the timeline rather than beside it, they start folded away.

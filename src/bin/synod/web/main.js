@@ -11,7 +11,11 @@ import { session } from "./session.js";
 /** @import { View } from "./types.js" */
 
 /** @type {Map<string, View>} */
-const VIEWS = new Map([["feed", feed], ["calendar", calendar], ["cluster", cluster]]);
+const VIEWS = new Map([
+  ["feed", feed],
+  ["calendar", calendar],
+  ["cluster", cluster],
+]);
 
 /** @type {View | undefined} */
 let shown;
@@ -43,12 +47,16 @@ function draw() {
   const view = signedIn && session.servers ? VIEWS.get(name) : undefined;
 
   byId("sign-in").hidden = signedIn;
-  fill(byId("sign-in-problem"), hasToken() && "The node does not accept that token. Each node has its own.");
+  fill(
+    byId("sign-in-problem"),
+    hasToken() && "The node does not accept that token. Each node has its own.",
+  );
   byId("views").hidden = !view;
   for (const [id, candidate] of VIEWS) byId(id).hidden = candidate !== view;
   for (const link of byId("views").querySelectorAll("a")) {
     link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
-    if (link.ariaCurrent) document.title = view ? `${link.textContent} · ${session.me} · synod` : "synod";
+    if (link.ariaCurrent)
+      document.title = view ? `${link.textContent} · ${session.me} · synod` : "synod";
   }
   fill(byId("identity"), ...(view ? [health(), avatar(session.me), session.me] : []));
   fill(byId("banner"), ...(signedIn ? troubles() : []));
@@ -56,6 +64,7 @@ function draw() {
   if (view !== shown) {
     shown?.leave?.();
     shown = view;
+    scrollTo(0, 0);
     view?.enter?.();
     view?.refresh();
   }
@@ -70,17 +79,33 @@ function health() {
 
 /** @returns {HTMLElement[]} */
 function troubles() {
-  if (session.link === "down") return [notice("bad", "The node does not answer.", "This page picks up again as soon as it is back.")];
+  if (session.link === "down")
+    return [
+      notice("bad", "The node does not answer.", "This page picks up again as soon as it is back."),
+    ];
   if (!session.servers) return [];
   const { writable, waiting_for: waitingFor, queued, download, warnings } = session.servers;
   const notices = warnings.map((warning) => notice("warn", "Warning.", sentence(warning)));
   if (download) {
-    const progress = html("progress", { max: download.total_bytes, value: download.received_bytes });
+    const progress = html("progress", {
+      max: download.total_bytes,
+      value: download.received_bytes,
+    });
     notices.push(notice("accent", `Catching up from ${download.from}.`, progress));
   }
   if (!writable) {
-    const writes = queued === 0 ? "Writes will be queued on its disk" : `Queued on its disk: ${queued} ${queued === 1 ? "write" : "writes"}`;
-    notices.push(notice("warn", "This node cannot commit now.", waitingFor && `${sentence(waitingFor)} `, `${writes}, to commit when it can.`));
+    const writes =
+      queued === 0
+        ? "Writes will be queued on its disk"
+        : `Queued on its disk: ${queued} ${queued === 1 ? "write" : "writes"}`;
+    notices.push(
+      notice(
+        "warn",
+        "This node cannot commit now.",
+        waitingFor && `${sentence(waitingFor)} `,
+        `${writes}, to commit when it can.`,
+      ),
+    );
   }
   return notices;
 }

@@ -37,7 +37,11 @@ export function hue(name) {
  * @returns {HTMLElement}
  */
 export function avatar(name, size = "small") {
-  return html("span", { class: `avatar tinted ${size}`, "--hue": hue(name), "aria-hidden": "true" }, [...name][0]);
+  return html(
+    "span",
+    { class: `avatar tinted ${size}`, "--hue": hue(name), "aria-hidden": "true" },
+    [...name][0],
+  );
 }
 
 /**
@@ -46,11 +50,14 @@ export function avatar(name, size = "small") {
  * @returns {HTMLElement}
  */
 export function typed(text) {
-  const pieces = text.replaceAll("\r\n", "\n").split(UNPRINTABLE).map((piece, position) => {
-    if (position % 2 === 0) return piece;
-    const code = piece.charCodeAt(0).toString(16).toUpperCase().padStart(4, "0");
-    return html("span", { class: "escape" }, `U+${code}`);
-  });
+  const pieces = text
+    .replaceAll("\r\n", "\n")
+    .split(UNPRINTABLE)
+    .map((piece, position) => {
+      if (position % 2 === 0) return piece;
+      const code = piece.charCodeAt(0).toString(16).toUpperCase().padStart(4, "0");
+      return html("span", { class: "escape" }, `U+${code}`);
+    });
   return html("span", { class: "typed", dir: "auto" }, ...pieces);
 }
 
@@ -91,7 +98,8 @@ export function empty(headline, advice) {
 export function toast(tone, headline, ...detail) {
   const toasts = byId("toasts");
   const shown = toasts.appendChild(notice(tone, headline, ...detail));
-  if (tone === "bad") shown.append(html("button", { class: "small", onclick: () => shown.remove() }, "Dismiss"));
+  if (tone === "bad")
+    shown.append(html("button", { class: "small", onclick: () => shown.remove() }, "Dismiss"));
   else setTimeout(() => shown.remove(), TOAST_MS);
   if (toasts.childElementCount > MOST_TOASTS) toasts.firstElementChild?.remove();
 }
@@ -104,7 +112,11 @@ export function toast(tone, headline, ...detail) {
 export function sentence(cause) {
   const text = cause instanceof Error ? cause.message : String(cause);
   const startsWithName = users.some((name) => text.startsWith(name));
-  return (startsWithName ? text[0] : text.charAt(0).toUpperCase()) + text.slice(1) + (/[.?]$/.test(text) ? "" : ".");
+  return (
+    (startsWithName ? text[0] : text.charAt(0).toUpperCase()) +
+    text.slice(1) +
+    (/[.?]$/.test(text) ? "" : ".")
+  );
 }
 
 /**

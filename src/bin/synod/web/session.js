@@ -4,11 +4,12 @@ import { call, codeOf, coalesced, follow } from "./api.js";
 import { html } from "./dom.js";
 import { badge, colourUsers, sentence, toast } from "./parts.js";
 
-/** @import { Committed, Notice, Servers, Write } from "./types.js" */
+/** @import { Committed, LogEvent, Notice, Servers, Write } from "./types.js" */
 
 /** How long a write waits before it is shown as queued, and a read before it is shown as stale. */
 const PATIENCE_SECONDS = 2;
 const POLL_MS = 1000;
+const RECENT_EVENTS = 32;
 
 /**
  * It announces `status` when its fields change, `log` when what was read from the log may be out of
@@ -24,6 +25,11 @@ class Session extends EventTarget {
    * @type {Write[]}
    */
   outbox = [];
+  /**
+   * The last few events that the node has announced, oldest first.
+   * @type {LogEvent[]}
+   */
+  recent = [];
   /** @type {AbortController | undefined} */
   #running;
   /** Whether a read has failed or was stale, so that it is worth repeating once a majority is back. */
@@ -41,7 +47,10 @@ class Session extends EventTarget {
 
   /** Every other user. */
   get others() {
-    return (this.servers?.nodes ?? []).map((node) => node.name).filter((name) => name !== this.me).sort();
+    return (this.servers?.nodes ?? [])
+      .map((node) => node.name)
+      .filter((name) => name !== this.me)
+      .sort();
   }
 
   start() {
@@ -51,8 +60,9 @@ class Session extends EventTarget {
     signal.addEventListener("abort", () => clearInterval(timer));
     this.poll();
     follow("v1/events?notices=true", signal, (type, data) => {
-      if (type === "notice") this.#hear(data);
-      else this.#announce("log");
+      if (type === "notice") return this.#hear(data);
+      this.recent = type === "open" ? [] : [...this.recent, data].slice(-RECENT_EVENTS);
+      this.#announce("log");
     });
   }
 
@@ -67,7 +77,8 @@ class Session extends EventTarget {
       this.link = "live";
       colourUsers(servers.nodes.map((node) => node.name));
       // Their notices went unheard, while the stream was broken.
-      if (servers.pending === 0) this.outbox = this.outbox.filter((write) => !queuedBefore.includes(write));
+      if (servers.pending === 0)
+        this.outbox = this.outbox.filter((write) => !queuedBefore.includes(write));
     } catch (error) {
       this.link = codeOf(error) === "unauthorized" ? "unauthorized" : "down";
     }
@@ -88,9 +99,13 @@ class Session extends EventTarget {
    */
   async read(path, parameters = {}) {
     const timeout = this.servers?.writable === false ? 0 : PATIENCE_SECONDS;
-    const pairs = Object.entries({ ...parameters, timeout, stale: true }).map(([name, value]) => [name, String(value)]);
+    const pairs = Object.entries({ ...parameters, timeout, stale: true }).map(([name, value]) => [
+      name,
+      String(value),
+    ]);
     const reply = await call("GET", `${path}?${new URLSearchParams(pairs)}`).catch((error) => {
-      if (!["unavailable", "unauthorized"].includes(codeOf(error) ?? "") && !this.#behind) toast("bad", "Cannot read.", sentence(error));
+      if (!["unavailable", "unauthorized"].includes(codeOf(error) ?? "") && !this.#behind)
+        toast("bad", "Cannot read.", sentence(error));
     });
     this.#behind ||= !reply || reply.stale;
     return reply;
@@ -113,10 +128,15 @@ class Session extends EventTarget {
    */
   async write(write) {
     const identity = identify(write);
-    const key = this.#unanswered?.identity === identity ? this.#unanswered.key : crypto.getRandomValues(new Uint32Array(4)).join("-");
+    const key =
+      this.#unanswered?.identity === identity
+        ? this.#unanswered.key
+        : crypto.getRandomValues(new Uint32Array(4)).join("-");
     this.#unanswered = undefined;
     const [method, path, body] = route(write);
-    const reply = await call(method, `${path}?timeout=${PATIENCE_SECONDS}`, body, { "idempotency-key": key }).catch((error) => {
+    const reply = await call(method, `${path}?timeout=${PATIENCE_SECONDS}`, body, {
+      "idempotency-key": key,
+    }).catch((error) => {
       if (codeOf(error) === "unavailable") this.#unanswered = { identity, key };
       throw error;
     });
@@ -129,10 +149,13 @@ class Session extends EventTarget {
   #hear(news) {
     if (news.notice === "warning") return toast("warn", "Warning.", sentence(news.message));
     const { write } = news;
-    const position = this.outbox.findIndex((queued) => write && identify(queued) === identify(write));
+    const position = this.outbox.findIndex(
+      (queued) => write && identify(queued) === identify(write),
+    );
     if (position >= 0) this.outbox.splice(position, 1);
-    const what = `Your queued ${write ? NOUNS[write.kind] ?? write.kind : "write"}`;
-    if (news.notice === "refused") toast("bad", `${what} was refused.`, html("bdi", {}, sentence(news.error.message)));
+    const what = `Your queued ${write ? (NOUNS[write.kind] ?? write.kind) : "write"}`;
+    if (news.notice === "refused")
+      toast("bad", `${what} was refused.`, html("bdi", {}, sentence(news.error.message)));
     else if (position >= 0) toast("good", `${what} has committed.`);
     this.#announce("status");
   }
@@ -165,7 +188,12 @@ function route(write) {
  */
 function identify(write) {
   if (write.kind === "schedule") {
-    return JSON.stringify([write.name, Date.parse(write.start), Date.parse(write.end), write.participants.toSorted()]);
+    return JSON.stringify([
+      write.name,
+      Date.parse(write.start),
+      Date.parse(write.end),
+      write.participants.toSorted(),
+    ]);
   }
   return JSON.stringify(write.kind === "tweet" ? write.text : route(write));
 }

@@ -5,7 +5,13 @@ export const DAY_MINUTES = 24 * 60;
 
 const CLOCK = new Intl.DateTimeFormat(undefined, { hour: "numeric", minute: "2-digit" });
 const MOMENT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
-const SPAN = new Intl.DateTimeFormat(undefined, { weekday: "short", day: "numeric", month: "short", hour: "numeric", minute: "2-digit" });
+const SPAN = new Intl.DateTimeFormat(undefined, {
+  weekday: "short",
+  day: "numeric",
+  month: "short",
+  hour: "numeric",
+  minute: "2-digit",
+});
 
 /**
  * The instant at which the wall clock shows `minutes` past midnight, `days` after `date`.
@@ -84,6 +90,7 @@ export function fromFields(day, time) {
   const shows = (/** @type {number} */ laterMinutes) =>
     toFields(new Date(date.getTime() + laterMinutes * 60_000)).join() === `${day},${time}`;
   if (!shows(0)) throw new Error(`there is no ${time} on ${day}: the clocks go forward past it`);
-  if ([30, 60, 120].some(shows)) throw new Error(`${time} comes twice on ${day}, as the clocks go back: choose another time`);
+  if ([30, 60, 120].some(shows))
+    throw new Error(`${time} comes twice on ${day}, as the clocks go back: choose another time`);
   return date;
 }

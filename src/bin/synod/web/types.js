@@ -18,7 +18,7 @@
 
 /** @typedef {{index: number, slot: number, route?: string}} Committed */
 /** @typedef {Write & {index: number, slot: number, author: string, proposer: string, name?: string}} LogEvent */
-/** @typedef {{events: LogEvent[], applied: number, stale: boolean}} Log */
+/** @typedef {{events: LogEvent[], stale: boolean}} Log */
 /** @typedef {{code: string, message: string, appointments?: Appointment[], people?: string[]}} Problem */
 
 /**

@@ -65,7 +65,7 @@ export class Week {
     this.#onOpen = onOpen;
     this.#grid.prepend(...this.#columns);
     const hours = Array.from({ length: 24 }, (_, hour) => new Date(2001, 0, 1, hour));
-    fill(byId("week-hours"), ...hours.map((hour) => html("span", {}, hour.toLocaleTimeString(undefined, { hour: "numeric" }))));
+    fill(byId("week-hours"), ...hours.map((hour) => html("span", {}, clock(hour))));
 
     this.#grid.addEventListener("pointerdown", (event) => this.#press(event));
     this.#grid.addEventListener("pointermove", (event) => this.#drag(event));
@@ -90,7 +90,12 @@ export class Week {
       column.style.setProperty("--now", String(minutesOf(now)));
       fill(column, ...layOut(entries, day).map((block) => this.#button(block, me)));
       const weekday = day.toLocaleDateString(undefined, { weekday: "short" });
-      return html("span", { "aria-current": today && "date" }, weekday, html("b", {}, String(day.getDate())));
+      return html(
+        "span",
+        { "aria-current": today && "date" },
+        weekday,
+        html("b", {}, String(day.getDate())),
+      );
     });
     fill(byId("week-head"), html("span"), ...headings);
     this.#moveCursor();
@@ -113,7 +118,7 @@ export class Week {
   #button({ entry, from, to, lane, lanes }, me) {
     const mine = entry.participants.includes(me);
     const attributes = {
-      class: `appointment tinted${entry.queued ? " queued" : ""}${to - from < 50 ? " brief" : ""}`,
+      class: `appointment tinted${entry.queued ? " queued" : ""}${to - from < 45 ? " brief" : ""}`,
       "data-key": `${entry.id} ${entry.start}`,
       "aria-label": `${entry.name}, ${span(entry)}, ${list(entry.participants)}${entry.queued ? ", queued" : ""}`,
       "--hue": hue(mine ? me : entry.participants[0]),
@@ -123,7 +128,9 @@ export class Week {
       "--lanes": lanes,
       onclick: () => this.#onOpen(entry),
     };
-    const detail = entry.queued ? "Queued" : `${clock(entry.start)} · ${entry.participants.join(", ")}`;
+    const detail = entry.queued
+      ? "Queued"
+      : `${clock(entry.start)} · ${entry.participants.join(", ")}`;
     return html("button", attributes, html("b", {}, typed(entry.name)), html("span", {}, detail));
   }
 
@@ -189,7 +196,10 @@ export class Week {
    */
   #moveCursor() {
     const { day, anchor, head } = this.#picked;
-    const [from, to] = [Math.min(anchor, head) * STEP_MINUTES, (Math.max(anchor, head) + 1) * STEP_MINUTES];
+    const [from, to] = [
+      Math.min(anchor, head) * STEP_MINUTES,
+      (Math.max(anchor, head) + 1) * STEP_MINUTES,
+    ];
     const [start, end] = [shift(this.#monday, day, from), shift(this.#monday, day, to)];
     for (const [name, value] of Object.entries({ "--lane": day, "--from": from, "--to": to })) {
       this.#cursor.style.setProperty(name, String(value));
