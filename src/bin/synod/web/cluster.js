@@ -118,17 +118,15 @@ function links({ name: me, leader, nodes }) {
   const [top, bottom] = [places[0]?.y ?? 0, Math.max(...places.map(({ y }) => y))];
   for (const place of places) place.y -= (top + bottom) / 2;
 
-  const lines = places
-    .slice(1)
-    .map(({ node, x, y }) =>
-      svg("line", {
-        class: node.reachable ? "link" : "link cut",
-        x1: places[0].x,
-        y1: places[0].y,
-        x2: x,
-        y2: y,
-      }),
-    );
+  const lines = places.slice(1).map(({ node, x, y }) =>
+    svg("line", {
+      class: node.reachable ? "link" : "link cut",
+      x1: places[0].x,
+      y1: places[0].y,
+      x2: x,
+      y2: y,
+    }),
+  );
   const discs = places.map(({ node, x, y }, position) => {
     const isAway = !node.reachable && node.name !== me;
     return svg(

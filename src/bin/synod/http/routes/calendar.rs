@@ -61,7 +61,8 @@ pub async fn appointments(call: Call, Query(selection): Query<Selection>) -> Ans
 /// Read appointments as an iCalendar feed.
 #[utoipa::path(get, path = "/v1/calendar.ics", params(Selection, Reading),
     security(("token" = []), ("calendar_token" = [])),
-    responses((status = 200, description = "RFC 5545.", content_type = "text/calendar", body = String)))]
+    responses((status = 200, description = "RFC 5545.", content_type = "text/calendar",
+        body = String)))]
 pub async fn calendar_feed(call: Call, Query(selection): Query<Selection>) -> Answer {
     let mut text = icalendar::opening(selection.user.as_deref());
     let mut feed = Feed { call, selection, sent: HashSet::new(), finished: false };
@@ -109,7 +110,8 @@ struct CalendarToken {
 
 /// Get the read-only token for the calendar feed.
 #[utoipa::path(get, path = "/v1/calendar-token",
-    responses((status = 200, description = "It lasts as long as the node's token.", body = CalendarToken)))]
+    responses((status = 200, description = "It lasts as long as the node's token.",
+        body = CalendarToken)))]
 pub async fn calendar_token(State(api): State<Arc<Api>>) -> Response {
     render::json(StatusCode::OK, &CalendarToken { token: api.calendar_token.clone() })
 }
