@@ -34,7 +34,9 @@ impl Error {
 
     /// Turns the system's reason into "cannot `action` `path`: reason".
     pub fn io(action: &'static str, path: &Path) -> impl Fn(io::Error) -> Error {
-        move |cause| Error::new(Code::Failed, format!("cannot {action} {}: {cause}", path.display()))
+        move |cause| {
+            Error::new(Code::Failed, format!("cannot {action} {}: {cause}", path.display()))
+        }
     }
 }
 
@@ -91,7 +93,11 @@ impl Code {
             Code::NotFound => 404,
             Code::MethodNotAllowed => 405,
             Code::RequestTimeout => 408,
-            Code::Refused | Code::UnknownUser | Code::Conflict | Code::Ambiguous | Code::KeyReused => 409,
+            Code::Refused
+            | Code::UnknownUser
+            | Code::Conflict
+            | Code::Ambiguous
+            | Code::KeyReused => 409,
             Code::TooLarge => 413,
             Code::Busy => 429,
             Code::Internal | Code::Failed => 500,

@@ -71,9 +71,10 @@ impl Error {
 /// Reads a hosts file of either form.
 pub fn parse(bytes: &[u8]) -> Result<Hosts, Error> {
     let text = text::decode(bytes);
-    let is_toml = text.lines().map(text::without_comment).any(|line| {
-        line.contains('=') || (line.starts_with('[') && line.ends_with(']'))
-    });
+    let is_toml = text
+        .lines()
+        .map(text::without_comment)
+        .any(|line| line.contains('=') || (line.starts_with('[') && line.ends_with(']')));
     let hosts = if is_toml { tables::parse(&text)? } else { classic::parse(&text)? };
     if hosts.nodes.is_empty() {
         return Err(Error::new(1, "no node is named; `synod init NAME=HOST...` writes a file"));

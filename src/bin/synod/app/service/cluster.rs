@@ -102,7 +102,11 @@ impl Service {
         self.change(self.node().move_member(member), message, options).await
     }
 
-    pub(super) async fn remove_member(&self, name: &str, options: &Options) -> Result<Reply, Error> {
+    pub(super) async fn remove_member(
+        &self,
+        name: &str,
+        options: &Options,
+    ) -> Result<Reply, Error> {
         let name = self.member(name).unwrap_or_else(|_| name.to_owned());
         let message = format!(
             "{name} is removed, and stops once the others can do without it. Take it out of the \

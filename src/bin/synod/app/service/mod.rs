@@ -41,7 +41,7 @@ struct Inner {
 
 /// A node of the feed and the calendar that has yet to start.
 pub struct Blueprint {
-    pub builder: Builder<State>,
+    builder: Builder<State>,
     head: watch::Receiver<Head>,
     directory: PathBuf,
 }
@@ -53,6 +53,16 @@ impl Blueprint {
         // Followers of the history read the store, so the library need keep none for them.
         let builder = Builder::persistent(name, directory, open).history_bytes(0);
         Blueprint { builder, head, directory: directory.into() }
+    }
+
+    /// Changes the node's settings.
+    pub fn with(self, change: impl FnOnce(Builder<State>) -> Builder<State>) -> Blueprint {
+        Blueprint { builder: change(self.builder), ..self }
+    }
+
+    /// For work on the directory that starts no node.
+    pub fn into_builder(self) -> Builder<State> {
+        self.builder
     }
 
     /// Starts the node. Requests wait `timeout` for a majority unless they say otherwise.
@@ -162,7 +172,9 @@ impl From<StartError> for Error {
                  the hosts file (`synod init` makes both) or pass --key-file; on a network that \
                  you trust, set `insecure = true` or pass --insecure"
             )),
-            StartError::Invalid(_) | StartError::ShortKey { .. } => Error::invalid(error.to_string()),
+            StartError::Invalid(_) | StartError::ShortKey { .. } => {
+                Error::invalid(error.to_string())
+            }
             _ => Error::new(Code::Failed, error.to_string()),
         }
     }

@@ -90,7 +90,11 @@ impl State {
             AppointmentRef::Id(id) => {
                 let found = load(&view, *id)?.ok_or(Refusal::NoAppointment(which.clone()))?;
                 let takes_part = found.participants.iter().any(|name| same_name(name, author));
-                return if takes_part { Ok(found) } else { Err(Refusal::NotParticipant(*id).into()) };
+                return if takes_part {
+                    Ok(found)
+                } else {
+                    Err(Refusal::NotParticipant(*id).into())
+                };
             }
             AppointmentRef::Name(name) => name,
         };

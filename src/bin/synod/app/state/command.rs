@@ -70,11 +70,15 @@ impl From<Refusal> for Error {
                 let message = format!("unknown user {user:?}; the users are {members}");
                 Error::new(Code::UnknownUser, message)
             }
-            Refusal::SelfBlock => refused("you cannot block yourself; you may mute yourself".into()),
+            Refusal::SelfBlock => {
+                refused("you cannot block yourself; you may mute yourself".into())
+            }
             Refusal::AlreadyScreened(screen, user) => {
                 refused(format!("{user} is already {}", done(screen)))
             }
-            Refusal::NotScreened(screen, user) => refused(format!("{user} is not {}", done(screen))),
+            Refusal::NotScreened(screen, user) => {
+                refused(format!("{user} is not {}", done(screen)))
+            }
             Refusal::Conflict { appointments, people } => {
                 let verb = if people.len() == 1 { "is" } else { "are" };
                 let (who, what) = (people.join(", "), list(&appointments));

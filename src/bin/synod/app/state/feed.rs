@@ -62,7 +62,9 @@ impl State {
             let name = |id| self.summary.name(id).to_owned();
             let mut list: Vec<_> =
                 screens.map(|&(_, by, user)| Relation { by: name(by), user: name(user) }).collect();
-            list.sort_by_cached_key(|Relation { by, user }| (by.to_lowercase(), user.to_lowercase()));
+            list.sort_by_cached_key(|Relation { by, user }| {
+                (by.to_lowercase(), user.to_lowercase())
+            });
             list
         };
         Blocks { blocks: list(Screen::Block), mutes: list(Screen::Mute), stale: false }

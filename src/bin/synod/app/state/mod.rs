@@ -24,8 +24,8 @@ use tokio::sync::watch;
 use super::store::{Store, damaged};
 use super::{Effect, Write};
 use crate::hosts::same_name;
-pub use command::{Command, Refusal, Verdict};
 use command::Screen;
+pub use command::{Command, Refusal, Verdict};
 use keys::UserId;
 
 pub struct State {

@@ -39,7 +39,8 @@ impl Fixture {
     }
 
     fn book(&mut self, by: &str, name: &str, hours: [i64; 2], with: &[&str]) -> Result<u64, Error> {
-        let ([start, end], participants) = (hours.map(hour), with.iter().map(|&n| n.into()).collect());
+        let ([start, end], participants) =
+            (hours.map(hour), with.iter().map(|&n| n.into()).collect());
         self.write(by, Write::Schedule(Booking { name: name.into(), start, end, participants }))
     }
 

@@ -106,7 +106,10 @@ impl Disk {
     }
 
     /// A new file in this one's place, with `rows` and no mark. Readers of this one carry on.
-    pub fn replace(&self, rows: impl Iterator<Item = io::Result<Row<'static>>>) -> io::Result<Arc<Disk>> {
+    pub fn replace(
+        &self,
+        rows: impl Iterator<Item = io::Result<Row<'static>>>,
+    ) -> io::Result<Arc<Disk>> {
         fs::remove_file(self.directory.join(FILE))?;
         let disk = Disk::open(&self.directory)?;
         let mut rows = rows.peekable();
@@ -115,7 +118,9 @@ impl Disk {
             attempt(|| {
                 commit(&disk.database, |table, _| {
                     while let Some(row) = rows.next_if(|_| bytes < IMPORT_BYTES) {
-                        let Ok((key, value)) = row.map_err(|error| unread = Err(error)) else { break };
+                        let Ok((key, value)) = row.map_err(|error| unread = Err(error)) else {
+                            break;
+                        };
                         bytes += key.len() + value.len();
                         insert(table, &key, &value)?;
                     }
@@ -222,11 +227,11 @@ fn commit(
     database: &Database,
     change: impl FnOnce(&mut Table<Bytes, Bytes>, &mut Table<Bytes, Bytes>) -> Result<(), redb::Error>,
 ) -> Result<(), redb::Error> {
-        let mut transaction = database.begin_write()?;
-        // Otherwise a start after a crash walks the whole file.
-        transaction.set_quick_repair(true);
-        change(&mut transaction.open_table(ROWS)?, &mut transaction.open_table(ABOUT)?)?;
-        Ok(transaction.commit()?)
+    let mut transaction = database.begin_write()?;
+    // Otherwise a start after a crash walks the whole file.
+    transaction.set_quick_repair(true);
+    change(&mut transaction.open_table(ROWS)?, &mut transaction.open_table(ABOUT)?)?;
+    Ok(transaction.commit()?)
 }
 
 fn insert(table: &mut Table<Bytes, Bytes>, key: &[u8], value: &[u8]) -> Result<(), redb::Error> {
@@ -271,6 +276,7 @@ pub fn check_version(version: u32, what: &str) -> io::Result<()> {
     if version == VERSION {
         return Ok(());
     }
-    let reason = format!("{what} has version {version}, and this synod reads {VERSION}; upgrade it");
+    let reason =
+        format!("{what} has version {version}, and this synod reads {VERSION}; upgrade it");
     Err(io::Error::new(ErrorKind::Unsupported, reason))
 }

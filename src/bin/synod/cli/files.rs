@@ -1,0 +1,107 @@
+//! The program's own small files: secrets, and the note of where a node serves HTTP.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::net::SocketAddr;
+use std::path::Path;
+
+use ring::rand::{SecureRandom, SystemRandom};
+use tempfile::NamedTempFile;
+
+use super::failed;
+use crate::app::Error;
+
+const TOKEN: &str = "token";
+const ADDRESS: &str = "http-address";
+/// The prompt's history.
+pub const HISTORY: &str = "history";
+
+/// No hosts file, key or token comes near this, so a larger file is the wrong file.
+const MAX_BYTES: u64 = 1 << 20;
+
+/// Reads a small file.
+pub fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if File::open(path)?.take(MAX_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_BYTES {
+        return Err(io::Error::other("it is larger than 1 MiB"));
+    }
+    Ok(bytes)
+}
+
+/// A file beside `path` that its owner alone can read, and that vanishes unless it is published.
+pub fn draft(path: &Path) -> io::Result<NamedTempFile> {
+    let name = path.file_name().ok_or(io::ErrorKind::IsADirectory)?;
+    // The system's own words for a missing directory are clearer than tempfile's.
+    fs::metadata(parent(path))?;
+    tempfile::Builder::new().prefix(name).suffix(".part").tempfile_in(parent(path))
+}
+
+/// Durably gives a draft its name, whole or not at all.
+pub fn publish(draft: NamedTempFile, path: &Path, replace: bool) -> io::Result<()> {
+    draft.as_file().sync_all()?;
+    if replace { draft.persist(path) } else { draft.persist_noclobber(path) }?;
+    File::open(parent(path))?.sync_all()
+}
+
+/// The directory that holds `path`.
+pub fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
+}
+
+/// Writes 256 random bits in hexadecimal to a new file that its owner alone can read.
+pub fn write_secret(path: &Path) -> io::Result<()> {
+    let mut bytes = [0_u8; 32];
+    SystemRandom::new().fill(&mut bytes).map_err(|_| io::Error::other("no random bytes"))?;
+    let mut draft = draft(path)?;
+    draft.write_all(bytes.map(|byte| format!("{byte:02x}")).concat().as_bytes())?;
+    publish(draft, path, false)
+}
+
+/// The token of the node in `directory`, which is made if there is none.
+pub fn ensure_token(directory: &Path) -> Result<String, Error> {
+    let path = directory.join(TOKEN);
+    if !path.exists() {
+        write_secret(&path).map_err(Error::io("write", &path))?;
+    }
+    token(directory)
+}
+
+pub fn token(directory: &Path) -> Result<String, Error> {
+    let path = directory.join(TOKEN);
+    let bytes = read(&path).map_err(Error::io("read", &path))?;
+    let token = String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').trim().to_owned();
+    if token.len() < 16 || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(failed(format!(
+            "{} must hold one word of 16 or more ASCII characters; delete it to get a new token",
+            path.display()
+        )));
+    }
+    Ok(token)
+}
+
+/// Notes who runs in `directory` and where it serves, since the port may be any free one.
+pub fn note_address(directory: &Path, name: &str, address: SocketAddr) -> Result<(), Error> {
+    let path = directory.join(ADDRESS);
+    let write = || {
+        let mut draft = draft(&path)?;
+        writeln!(draft, "{address}\n{name}")?;
+        Ok(draft.persist(&path)?)
+    };
+    write().map(drop).map_err(Error::io("write", &path))
+}
+
+/// What [`note_address`] wrote, unless the node has since stopped cleanly.
+pub fn noted_address(directory: &Path) -> Result<Option<(String, SocketAddr)>, Error> {
+    let path = directory.join(ADDRESS);
+    let note = match fs::read_to_string(&path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+        note => note.map_err(Error::io("read", &path))?,
+    };
+    let parts = note.trim().split_once('\n');
+    Ok(parts.and_then(|(address, name)| Some((name.to_owned(), address.parse().ok()?))))
+}
+
+pub fn forget_address(directory: &Path) {
+    // A note that stays behind only makes a client try a closed port, as after a crash.
+    let _ = fs::remove_file(directory.join(ADDRESS));
+}

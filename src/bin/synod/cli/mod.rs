@@ -1,0 +1,82 @@
+//! The command line: what each subcommand starts, connects to or writes.
+//!
+//! Every subcommand ends in an exit code, and a failure is one line on standard error, or one
+//! line of JSON on standard output where a reply would have gone.
+
+mod arguments;
+mod client;
+mod demo;
+mod files;
+mod init;
+mod node;
+mod recovery;
+mod setup;
+mod signals;
+mod site;
+
+use std::io::{self, Write};
+
+use clap::FromArgMatches;
+
+use crate::app::{Code, Done, Error, Reply};
+use crate::{lab, terminal};
+use arguments::{Action, OneShot};
+
+/// Does what the arguments ask, and gives the exit code.
+pub fn run() -> u8 {
+    let matches = arguments::grammar().get_matches();
+    let (name, own) = matches.subcommand().expect("a subcommand is required");
+    if !<Action as clap::Subcommand>::has_subcommand(name) {
+        let arguments = OneShot::from_arg_matches(own).unwrap_or_else(|error| error.exit());
+        return exit_code(client::one_shot(name, &arguments), arguments.common.json);
+    }
+    match Action::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()) {
+        // A session's standard output holds the replies to its commands and nothing else.
+        Action::Demo(arguments) => exit_code(demo::run(&arguments), false),
+        Action::Node(arguments) => exit_code(node::run(&arguments), false),
+        Action::Attach(arguments) => exit_code(client::attach(&arguments), false),
+        Action::Init(arguments) => answer(init::run(&arguments), arguments.json),
+        Action::Link(arguments) => answer(client::link(&arguments), arguments.common.json),
+        Action::Backup(arguments) => answer(recovery::backup(&arguments), arguments.common.json),
+        Action::Restore(arguments) => answer(recovery::restore(&arguments), arguments.common.json),
+        Action::Reset(arguments) => answer(recovery::reset(&arguments), arguments.common.json),
+        Action::Check(arguments) => exit_code(recovery::check(&arguments), arguments.common.json),
+        Action::Lab(arguments) => exit_code(lab::run(arguments).map(|()| 0).map_err(failed), false),
+        Action::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut arguments::grammar(), "synod", &mut script);
+            exit_code(print(&String::from_utf8_lossy(&script)).map(|()| 0), false)
+        }
+    }
+}
+
+fn exit_code(outcome: Result<u8, Error>, json: bool) -> u8 {
+    outcome.unwrap_or_else(|error| terminal::report(&Err(error), json))
+}
+
+/// Prints a message of any number of lines, or the failure.
+fn answer(outcome: Result<String, Error>, json: bool) -> u8 {
+    match outcome {
+        Ok(message) if !json => exit_code(print(&message).map(|()| 0), false),
+        outcome => terminal::report(&outcome.map(|message| Reply::Done(Done { message })), json),
+    }
+}
+
+/// Prints to standard output. A reader that has left, as `head` does, is no failure.
+fn print(text: &str) -> Result<(), Error> {
+    match writeln!(io::stdout(), "{}", text.trim_end()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(failed(format!("cannot write the output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Prints to standard error, where there is nobody left to tell if that fails.
+fn remark(text: &str) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+fn failed(reason: impl ToString) -> Error {
+    Error::new(Code::Failed, reason.to_string())
+}

@@ -1,0 +1,126 @@
+//! `synod node`: one node, with a session or headless.
+
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+use std::time::Duration;
+
+use synod::Stop;
+
+use super::arguments::Node;
+use super::setup::Setup;
+use super::signals::Signals;
+use super::site::Site;
+use super::{failed, files, print, remark};
+use crate::app::{Connection, Done, Error, Servers, Service};
+use crate::terminal::{self, Exit, Target};
+
+/// How often a headless node looks for a change worth logging.
+const LOG_INTERVAL: Duration = Duration::from_secs(1);
+
+pub fn run(arguments: &Node) -> Result<u8, Error> {
+    let mut setup = Setup::load(&arguments.name, &arguments.common)?;
+    setup.hosts.policy = arguments.leader.unwrap_or(setup.hosts.policy);
+    let signals = if arguments.headless {
+        start_logging(arguments);
+        Signals::for_daemon()?
+    } else {
+        Signals::for_session()?
+    };
+    let service = setup.blueprint(&arguments.security)?.start(arguments.patience.or_default())?;
+    let http = arguments.http.unwrap_or(setup.http_address());
+    let site = Site::serve(service, &setup.directory, http)?;
+
+    let code = if arguments.headless {
+        serve(&site, &setup, signals)?;
+        0
+    } else {
+        converse(&site, &setup, signals, arguments.common.json)?
+    };
+    let name = setup.name();
+    let farewell = match site.stop() {
+        Stop::Shutdown if !arguments.headless => return Ok(code),
+        Stop::Shutdown => format!("{name} has stopped"),
+        Stop::Reset => Done::reset(name).message,
+        Stop::Removed => format!("{name} has stopped, because it was removed from the cluster"),
+        failure => return Err(failed(format!("{name} has stopped: {failure}"))),
+    };
+    if arguments.headless {
+        tracing::info!(node = name, "{farewell}");
+    } else {
+        remark(&farewell);
+    }
+    Ok(code)
+}
+
+/// Runs the prompt or the piped commands, and gives their exit code.
+fn converse(site: &Site, setup: &Setup, signals: Signals, json: bool) -> Result<u8, Error> {
+    let (name, directory) = (setup.name(), setup.directory.display());
+    let link = format!("web page: {}", site.server.sign_in_link());
+    if !io::stdin().is_terminal() && !json {
+        remark(&link);
+    }
+    let options = terminal::Options {
+        json,
+        date_order: setup.date_order(),
+        history: Some(setup.directory.join(files::HISTORY)),
+        banner: vec![format!("{name} is running, with its data in {directory}"), link],
+        stop: signals.flag(site.service.node().stopped()),
+        ..terminal::Options::default()
+    };
+    let target = Target::Local(Arc::new(site.service.clone()));
+    let Exit { code, reset } = terminal::session(target, &options);
+    if let Some(force) = reset {
+        site.service.reset(force)?;
+    }
+    Ok(code)
+}
+
+/// Runs until a signal comes or the node stops.
+fn serve(site: &Site, setup: &Setup, signals: Signals) -> Result<(), Error> {
+    let Servers { applied, replayed, .. } = site.service.servers();
+    let (node, http, data) = (setup.name(), site.server.address(), setup.directory.display());
+    let version = env!("CARGO_PKG_VERSION");
+    tracing::info!(node, version, %http, %data, applied, replayed, "started");
+    // The link holds the token, so it is for a person's eyes and never for a log.
+    if io::stdout().is_terminal() {
+        print(&format!("web page: {}", site.server.sign_in_link()))?;
+    }
+    signals.wait(async {
+        tokio::select! {
+            _ = site.service.node().stopped() => {}
+            () = log_changes(&site.service) => {}
+        }
+    });
+    Ok(())
+}
+
+/// Logs each change in whether the node can commit, and in whom it reaches. It never ends.
+async fn log_changes(service: &Service) {
+    let (node, mut logged) = (service.name(), None);
+    loop {
+        tokio::time::sleep(LOG_INTERVAL).await;
+        let Servers { standing, writable, waiting_for, nodes, .. } = service.servers();
+        let silent = nodes.into_iter().filter(|peer| !peer.reachable).map(|peer| peer.seat.name);
+        let condition = (standing, writable, silent.collect::<Vec<_>>().join(","));
+        if logged.as_ref() == Some(&condition) {
+            continue;
+        }
+        let (standing, _, unreachable) = logged.insert(condition);
+        let unreachable = Some(unreachable).filter(|names| !names.is_empty());
+        if writable {
+            tracing::info!(node, standing, unreachable, "able to commit");
+        } else {
+            tracing::warn!(node, standing, unreachable, waiting_for, "unable to commit");
+        }
+    }
+}
+
+fn start_logging(arguments: &Node) {
+    let logs = tracing_subscriber::fmt()
+        .with_writer(io::stderr)
+        .with_max_level(arguments.log_level)
+        .with_target(false)
+        // Its own complaint about a closed standard error would panic.
+        .log_internal_errors(false);
+    if arguments.common.json { logs.json().flatten_event(true).init() } else { logs.init() }
+}

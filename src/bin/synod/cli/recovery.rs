@@ -1,0 +1,120 @@
+//! `synod backup`, `restore`, `check` and `reset`.
+
+use std::io;
+use std::path::Path;
+use std::time::Duration;
+
+use serde_json::json;
+use synod::Inspection;
+
+use super::arguments::{Backup, Check, Reset, Restore};
+use super::client::Remote;
+use super::setup::Setup;
+use super::{failed, files, print};
+use crate::app::{Blueprint, Code, Done, Error};
+use crate::terminal;
+
+/// How long a stopped node is run before a reset, to hear whether the others can do without it.
+const ROLL_CALL: Duration = Duration::from_secs(3);
+
+pub fn backup(Backup { file, which, common, force }: &Backup) -> Result<String, Error> {
+    let (node, name) = (&which.node, file.display());
+    if file.exists() && !force {
+        return Err(Error::new(
+            Code::Refused,
+            format!("{name} exists already; --force replaces it"),
+        ));
+    }
+    let client = Remote::find(node, common)?.client();
+    let mut draft = files::draft(file).map_err(Error::io("write", file))?;
+    let bytes = io::copy(&mut client.backup()?, &mut draft).map_err(Error::io("save", file))?;
+    let found = inspect(draft.path())?;
+    if let Some(problem) = found.problems.first() {
+        return Err(failed(format!("the backup arrived damaged, and was not kept: {problem}")));
+    }
+    files::publish(draft, file, *force).map_err(Error::io("write", file))?;
+    Ok(format!("saved and verified {name}: {} commands of {node}, {bytes} bytes", found.applied))
+}
+
+pub fn restore(Restore { source, which, common }: &Restore) -> Result<String, Error> {
+    let setup = Setup::load(&which.node, common)?;
+    source.metadata().map_err(Error::io("read", source))?;
+    setup.offline().into_builder().restore(source)?;
+    let (name, directory) = (setup.name(), setup.directory.display());
+    let members = setup.hosts.nodes.iter().map(|host| host.member.name.as_str());
+    let others = members.filter(|other| *other != name).collect::<Vec<_>>().join(", ");
+    let mut message = format!("{directory} now founds a new cluster. Start {name} on it");
+    if !others.is_empty() {
+        message += &format!(", then start the others ({others}) on empty directories");
+    }
+    Ok(message)
+}
+
+pub fn check(Check { path, node, common }: &Check) -> Result<u8, Error> {
+    let of_node = || node.as_ref().map(|name| common.directory(name));
+    let path = path.clone().or(common.data.clone()).or_else(of_node);
+    let path = path.ok_or(Error::invalid("name a directory or a backup, or give --node"))?;
+    let Inspection { name, cluster, applied, records, notes, problems, .. } = inspect(&path)?;
+    let problems: Vec<String> = problems.iter().map(ToString::to_string).collect();
+    let (sound, cluster) = (problems.is_empty(), cluster.map(|id| format!("{id:016x}")));
+    if common.json {
+        let report = json!({
+            "ok": sound, "name": name, "cluster": cluster, "commands": applied,
+            "records": records, "notes": notes, "problems": problems,
+        });
+        print(&report.to_string())?;
+        return Ok((!sound).into());
+    }
+    let contents = match name {
+        _ if !sound => "is damaged".to_owned(),
+        Some(name) => format!(
+            "is sound: {name}'s directory, with {applied} commands in its checkpoint and \
+             {records} records in its log"
+        ),
+        None => format!("is sound: a backup of {applied} commands"),
+    };
+    let notes = notes.iter().map(|note| format!("\n  note: {note}"));
+    let problems = problems.iter().map(|problem| format!("\n  {problem}"));
+    print(&format!("{} {contents}{}", path.display(), problems.chain(notes).collect::<String>()))?;
+    Ok((!sound).into())
+}
+
+fn inspect(path: &Path) -> Result<Inspection, Error> {
+    path.metadata().map_err(Error::io("read", path))?;
+    Blueprint::new("", path).into_builder().check().map_err(failed)
+}
+
+pub fn reset(arguments: &Reset) -> Result<String, Error> {
+    let Reset { which, common, force, .. } = arguments;
+    let running = match Remote::find(&which.node, common).and_then(|remote| remote.connect()) {
+        Err(error) if error.code == Code::Unavailable => None,
+        client => Some(client?),
+    };
+    let directory = common.directory(&which.node);
+    directory.metadata().map_err(Error::io("reset", &directory))?;
+    if !terminal::confirm_reset(&which.node) {
+        return Err(Error::new(Code::Refused, "nothing was cleared"));
+    }
+    let done = match running {
+        Some(client) => client.reset(*force)?,
+        None => reset_stopped(arguments)?,
+    };
+    Ok(done.message)
+}
+
+fn reset_stopped(Reset { which, common, force, security }: &Reset) -> Result<Done, Error> {
+    let setup = Setup::load(&which.node, common)?;
+    if *force {
+        setup.offline().into_builder().reset(true)?;
+        return Ok(Done::reset(setup.name()));
+    }
+    let service = setup.blueprint(security)?.start(ROLL_CALL)?;
+    let pause = Duration::from_millis(20);
+    for _ in 0..ROLL_CALL.div_duration_f64(pause) as u32 {
+        std::thread::sleep(pause);
+        if terminal::check_reset(&service.servers()).is_ok() {
+            break;
+        }
+    }
+    service.reset(false)
+}

@@ -1,0 +1,54 @@
+//! A running node together with its HTTP server.
+
+use std::io::ErrorKind;
+use std::net::{SocketAddr, TcpListener};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use synod::Stop;
+
+use super::arguments::Patience;
+use super::{failed, files};
+use crate::app::{Connection, Error, Service};
+use crate::http::Server;
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
+
+pub struct Site {
+    pub service: Service,
+    pub server: Server,
+    directory: PathBuf,
+}
+
+impl Patience {
+    pub fn or_default(&self) -> Duration {
+        self.timeout.unwrap_or(DEFAULT_TIMEOUT)
+    }
+}
+
+impl Site {
+    /// Serves a node that has started, and so holds the lock on `directory`.
+    pub fn serve(service: Service, directory: &Path, http: SocketAddr) -> Result<Site, Error> {
+        let refused = |cause: std::io::Error| {
+            let cause = match cause.kind() {
+                ErrorKind::AddrInUse => "the port is in use".into(),
+                ErrorKind::AddrNotAvailable => "no interface here has that address".into(),
+                _ => cause.to_string(),
+            };
+            failed(format!("cannot listen on {http} for HTTP: {cause}"))
+        };
+        // The token comes first, so that whoever finds the port open can read it.
+        let token = files::ensure_token(directory)?;
+        let listener = TcpListener::bind(http).map_err(refused)?;
+        let server = Server::start(listener, service.clone(), &token).map_err(refused)?;
+        files::note_address(directory, service.name(), server.address())?;
+        Ok(Site { service, server, directory: directory.into() })
+    }
+
+    /// Lets requests in flight finish, then stops the node cleanly, unless it has stopped already.
+    pub fn stop(self) -> Stop {
+        files::forget_address(&self.directory);
+        drop(self.server);
+        self.service.node().shutdown().err().unwrap_or(Stop::Shutdown)
+    }
+}
