@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::io::Change;
 use super::membership::Founding;
-use super::types::{Bytes, KeyHash, MemberId, NodeId, Origin};
+use super::types::{Bytes, KeyHash, MemberId, NodeId, Origin, Slot};
 
 /// The size of an entry without its body.
 pub const HEADER_BYTES: usize = 27;
@@ -46,9 +46,9 @@ pub enum Control {
     /// A boot's first entry, which closes the member's earlier boots.
     #[serde(rename = "o")]
     Open { member: MemberId, boot: u64 },
-    /// Gives a seat to a data directory, provided that `replaces` still holds it.
+    /// Gives a seat to a data directory, unless the seat has changed hands after slot `since`.
     #[serde(rename = "a")]
-    Admit { node: NodeId, member: MemberId, replaces: Option<MemberId> },
+    Admit { node: NodeId, member: MemberId, since: Slot },
     #[serde(rename = "c")]
     Change(Change),
 }
@@ -58,10 +58,14 @@ impl Control {
         rmp_serde::to_vec(self).expect("plain data encodes")
     }
 
+    pub fn decode(body: &[u8]) -> Option<Control> {
+        rmp_serde::from_slice(body).ok()
+    }
+
     /// This as an entry of no origin, which is safe to apply any number of times.
     pub fn to_entry(&self) -> Bytes {
         let body = &self.encode();
-        Entry { kind: Kind::Control, origin: Origin(0), sequence: 0, answered: 0, body }.encode()
+        Entry { kind: Kind::Control, origin: Origin::NONE, sequence: 0, answered: 0, body }.encode()
     }
 }
 

@@ -80,6 +80,12 @@ pub struct Output {
     pub events: Vec<Event>,
 }
 
+impl Output {
+    pub(super) fn send(&mut self, to: NodeId, message: Message, retry: bool) {
+        self.sends.push(Outgoing { to, message, retry });
+    }
+}
+
 /// A message for another node.
 #[derive(Clone, Debug)]
 pub struct Outgoing {
@@ -219,7 +225,7 @@ pub enum Event {
     Readable(u64),
     /// Every call of `queue` with this number or a lower one is fulfilled.
     Queued(u64),
-    /// This node has won a ballot.
+    /// This node leads, as a call of `lead` asked.
     Leading,
     /// Every other node that messages may be sent to from here on.
     Addresses(Vec<Member>),

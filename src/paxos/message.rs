@@ -93,8 +93,6 @@ pub struct Accept {
 pub struct Forward {
     /// Whole entries, back to back.
     pub entries: Bytes,
-    /// How far the sender has learned the log.
-    pub chosen: Slot,
     /// The sender waits for the slots below this to be settled.
     pub settle: Slot,
     /// It has been passed on once, and goes no further.
@@ -129,6 +127,66 @@ pub struct Report {
     pub last: bool,
 }
 
+impl Report {
+    /// A page with neither values nor votes.
+    pub(super) fn blank(nonce: u64, compacted: Slot, chosen: Slot, end: Slot) -> Report {
+        let (values, votes) = (Vec::new(), Vec::new());
+        Report { nonce, compacted, chosen, end, first: Slot(0), values, votes, last: false }
+    }
+
+    /// Adds a chosen value, if it fits and follows those before it.
+    pub(super) fn add_value(&mut self, slot: Slot, value: &Value, page: &mut Page) -> bool {
+        if self.values.is_empty() {
+            self.first = slot;
+        }
+        let added = slot == self.first + self.values.len() as u64 && page.take_value(value);
+        self.values.extend(added.then(|| value.clone()));
+        added
+    }
+
+    /// Adds a vote, if it fits.
+    pub(super) fn add_vote(&mut self, vote: &Vote, page: &mut Page) -> bool {
+        let added = page.take_vote(vote);
+        self.votes.extend(added.then(|| vote.clone()));
+        added
+    }
+}
+
+/// The room in one message for values and votes. The first always fits.
+pub(super) struct Page {
+    room_bytes: usize,
+    used_bytes: usize,
+}
+
+impl Page {
+    /// The most that MessagePack adds to a value, and a vote to its value.
+    const VALUE_BYTES: usize = 3;
+    const VOTE_BYTES: usize = 32;
+
+    pub fn new(value_bytes: usize) -> Page {
+        Page { room_bytes: value_bytes + Page::VOTE_BYTES, used_bytes: 0 }
+    }
+
+    pub fn take_value(&mut self, value: &Value) -> bool {
+        self.take(value.len() + Page::VALUE_BYTES)
+    }
+
+    pub fn take_vote(&mut self, vote: &Vote) -> bool {
+        self.take(vote.value.len() + Page::VOTE_BYTES)
+    }
+
+    /// How many runs of slots or pieces a request may name.
+    pub fn runs(value_bytes: usize) -> usize {
+        value_bytes / 16
+    }
+
+    fn take(&mut self, bytes: usize) -> bool {
+        let fits = self.used_bytes == 0 || self.used_bytes + bytes <= self.room_bytes;
+        self.used_bytes += if fits { bytes } else { 0 };
+        fits
+    }
+}
+
 /// Names one snapshot file of one node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct SnapshotId {
@@ -139,6 +197,13 @@ pub struct SnapshotId {
     pub nonce: u64,
     /// The size of every piece but the last.
     pub piece_bytes: u32,
+}
+
+impl SnapshotId {
+    /// How many pieces it has.
+    pub(super) fn pieces(self) -> u64 {
+        self.bytes.div_ceil(self.piece_bytes.max(1).into())
+    }
 }
 
 /// A part of a snapshot.
@@ -175,8 +240,8 @@ pub struct Heartbeat {
     pub echo: Option<Echo>,
     /// Asks for a heartbeat back at once.
     pub ping: bool,
-    /// The nodes that the sender has heard lately.
-    pub hears: Vec<NodeId>,
+    /// The sender has heard the receiver lately.
+    pub listens: bool,
     /// A hash of the sender's first seats. Only blank nodes that agree on it found a cluster.
     pub founding: u64,
     /// The receiver has a seat in the sender's cluster.
@@ -190,8 +255,6 @@ pub struct Heartbeat {
     pub chosen: Slot,
     /// How far the sender would know the log after a crash.
     pub durable: Slot,
-    /// As in [`Report::end`].
-    pub end: Slot,
     /// How long the sender's syncs take.
     pub sync_micros: u64,
     /// As in [`Message::Accepted`].
@@ -252,6 +315,16 @@ impl Message {
     /// The name under which this message is counted.
     pub fn kind(&self) -> &'static str {
         Message::KINDS[self.kind_index()]
+    }
+
+    /// Whether both are Accepteds, and this one says all that `older` does.
+    pub(super) fn extends(&self, older: &Message) -> bool {
+        let span = |message: &Message| match *message {
+            Message::Accepted { ballot, first, end, .. } => Some((ballot, first, end)),
+            _ => None,
+        };
+        let both = span(self).zip(span(older));
+        both.is_some_and(|(new, old)| new.0 == old.0 && new.1 <= old.1 && new.2 >= old.2)
     }
 
     /// The role from whose socket this message leaves.

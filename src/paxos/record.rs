@@ -44,6 +44,16 @@ impl Record {
             _ => Slot(0),
         }
     }
+
+    /// The size of the value or entry that it carries.
+    pub(super) fn payload_bytes(&self) -> usize {
+        match self {
+            Record::Voted(Vote { value: bytes, .. })
+            | Record::Learned { value: bytes, .. }
+            | Record::Queued { entry: bytes, .. } => bytes.len(),
+            _ => 0,
+        }
+    }
 }
 
 /// Who a data directory is. All but the member id outlives a reset or a damaged log.

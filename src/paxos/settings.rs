@@ -5,7 +5,9 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::types::{NodeId, Role};
+use super::entry::Control;
+use super::membership::Founding;
+use super::types::{ClusterId, MemberId, NodeId, Role};
 
 /// The most members that a cluster can have.
 pub const MAX_MEMBERS: usize = 15;
@@ -21,6 +23,9 @@ pub const ENVELOPE_BYTES: usize = 64;
 
 /// The most that a message adds to the one value it carries.
 pub const MESSAGE_BYTES: usize = 96;
+
+/// The least that a cluster's largest value can be.
+pub const MIN_VALUE_BYTES: usize = 160;
 
 /// A node's name, and where its peers reach it.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -107,8 +112,8 @@ pub struct Limits {
     pub queue_commands: usize,
     /// How large those commands may be together.
     pub queue_bytes: usize,
-    /// How much applied log is kept for peers. One that is heard to lag gets 8 times as much,
-    /// and one that is fetching a snapshot 32 times.
+    /// How much applied log is kept for peers. One that is heard to lag, or is fetching a
+    /// snapshot, gets up to 8 times as much.
     pub retain_bytes: usize,
     /// A quiet node checkpoints after this many commands.
     pub checkpoint_every: u64,
@@ -141,4 +146,34 @@ pub struct Settings {
     pub hosts: Vec<Member>,
     pub policy: Policy,
     pub limits: Limits,
+}
+
+impl Settings {
+    /// Says why no cluster can be founded on these settings, if none can.
+    pub fn check(&self) -> Result<(), String> {
+        if self.hosts.len() > MAX_MEMBERS {
+            return Err(format!("a cluster has at most {MAX_MEMBERS} members"));
+        }
+        if !self.hosts.iter().any(|host| host.node() == self.own.node()) {
+            return Err(format!("{} is not among the members", self.own.name));
+        }
+        for (place, host) in self.hosts.iter().enumerate() {
+            if let Some(twin) = self.hosts[..place].iter().find(|twin| twin.node() == host.node()) {
+                return Err(format!("the names {} and {} cannot be told apart", twin.name, host.name));
+            }
+        }
+        let seats = self.hosts.iter().map(|host| (host.clone(), Some(MemberId(u64::MAX))));
+        let Limits { window, value_bytes, .. } = self.limits;
+        let founding =
+            Founding { cluster: ClusterId(u64::MAX), window, value_bytes, seats: seats.collect() };
+        let bytes = 1 + Control::Found(founding).to_entry().len();
+        let limit = value_bytes.max(Limits::default().value_bytes);
+        if bytes > limit {
+            return Err(format!(
+                "the members' names and addresses take {bytes} bytes, and must fit the {limit} of \
+                 one slot; start with fewer members and add the rest"
+            ));
+        }
+        Ok(())
+    }
 }

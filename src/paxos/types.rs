@@ -83,6 +83,11 @@ identifier! {
     Origin(u64)
 }
 
+impl Origin {
+    /// Marks an entry that belongs to no boot.
+    pub const NONE: Origin = Origin(0);
+}
+
 impl NodeId {
     /// The id of the seat with this name, in any letter case.
     pub fn of(name: &str) -> NodeId {
