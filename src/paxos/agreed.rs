@@ -64,6 +64,21 @@ impl Agreed {
         self.cluster
     }
 
+    /// Applies the value of the next slot, for an observer that wants only the membership.
+    pub fn follow(&mut self, value: &Value) {
+        self.apply(value, |_| Route::Recovered, &mut Effects::default());
+    }
+
+    /// The voters of `slot`, while it may be open.
+    pub fn voters(&self, slot: Slot) -> Option<&[MemberId]> {
+        self.electorate().voters(slot).map(|voters| &voters.0[..])
+    }
+
+    /// Each seat, and its holder.
+    pub fn seats(&self) -> impl Iterator<Item = (NodeId, Option<MemberId>)> {
+        self.membership.seats.iter().map(|seat| (seat.node, seat.holder))
+    }
+
     /// The window and the largest value, once slot 0 has fixed them.
     pub(super) fn shape(&self) -> Option<(u64, usize)> {
         self.cluster.map(|_| (self.window, self.value_bytes))
@@ -118,8 +133,14 @@ impl Agreed {
     }
 
     /// Takes `entry` if it is its origin's next, and numbers its commands.
-    fn admit_entry(&mut self, proposer: u8, entry: &Entry, effects: &mut Effects) -> Option<Source> {
-        let (&member, boot) = self.boots.iter_mut().find(|(_, boot)| boot.origin == entry.origin)?;
+    fn admit_entry(
+        &mut self,
+        proposer: u8,
+        entry: &Entry,
+        effects: &mut Effects,
+    ) -> Option<Source> {
+        let (&member, boot) =
+            self.boots.iter_mut().find(|(_, boot)| boot.origin == entry.origin)?;
         let author = self.membership.held_by(member)?;
         if entry.sequence != boot.sequence {
             return None;

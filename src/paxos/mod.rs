@@ -32,6 +32,7 @@
 
 mod acceptor;
 mod agreed;
+pub mod bench;
 mod electorate;
 pub mod entry;
 mod intake;

@@ -81,7 +81,8 @@ impl Stream {
             body.extend(pending.entry().body);
             if pending.entry().kind != Kind::Piece {
                 let whole = Commands::new(body[..].into(), 0..body.len());
-                let ids = (pending.commands..).map(|number| CommandId { origin: self.origin, number });
+                let ids =
+                    (pending.commands..).map(|number| CommandId { origin: self.origin, number });
                 commands.extend(ids.zip(whole.iter().map(|(_, command)| command.to_vec())));
                 body.clear();
             }
@@ -105,7 +106,12 @@ impl Outbox {
     }
 
     /// Takes a command, for entries that fit values of `value_bytes`.
-    pub fn submit(&mut self, command: &[u8], key: Option<KeyHash>, value_bytes: usize) -> CommandId {
+    pub fn submit(
+        &mut self,
+        command: &[u8],
+        key: Option<KeyHash>,
+        value_bytes: usize,
+    ) -> CommandId {
         let (room, size) = (body_bytes(value_bytes), command_size(key, command));
         if self.open.len() + size > room {
             self.seal();
@@ -228,7 +234,8 @@ impl Outbox {
         self.seal();
         self.queued = self.taken;
         let stream = self.streams.back_mut().expect("this boot has a stream");
-        let first = std::mem::replace(&mut stream.stored, stream.first + stream.entries.len() as u64);
+        let first =
+            std::mem::replace(&mut stream.stored, stream.first + stream.entries.len() as u64);
         stream.records(first, stream.stored).collect()
     }
 

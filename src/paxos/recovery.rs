@@ -88,7 +88,10 @@ impl Replay {
     /// Applies the chosen values that `agreed` does not cover yet, and returns them.
     pub fn apply(&self, agreed: &mut Agreed, effects: &mut Effects) -> Vec<Value> {
         let values = self.log.range(agreed.end().since(self.first) as usize..);
-        values.inspect(|value| agreed.apply(value, |_| Route::Recovered, effects)).cloned().collect()
+        values
+            .inspect(|value| agreed.apply(value, |_| Route::Recovered, effects))
+            .cloned()
+            .collect()
     }
 
     /// Takes the entries that earlier boots queued.
@@ -143,7 +146,9 @@ pub fn refound(
     let members = settings.hosts.clone();
     let holder = |node| (node == settings.own.node()).then_some(member);
     let seats = members.iter().map(|address| (address.clone(), holder(address.node()))).collect();
-    values.push(value_of(&Control::Found(Founding { cluster, window, value_bytes, seats }).to_entry()));
+    values.push(value_of(
+        &Control::Found(Founding { cluster, window, value_bytes, seats }).to_entry(),
+    ));
 
     let slots = first.until(first + values.len() as u64);
     let records = slots.zip(values).map(|(slot, value)| Record::Learned { slot, value }).collect();

@@ -159,7 +159,10 @@ impl Settings {
         }
         for (place, host) in self.hosts.iter().enumerate() {
             if let Some(twin) = self.hosts[..place].iter().find(|twin| twin.node() == host.node()) {
-                return Err(format!("the names {} and {} cannot be told apart", twin.name, host.name));
+                return Err(format!(
+                    "the names {} and {} cannot be told apart",
+                    twin.name, host.name
+                ));
             }
         }
         let seats = self.hosts.iter().map(|host| (host.clone(), Some(MemberId(u64::MAX))));

@@ -19,9 +19,14 @@ const BYPASS: u32 = 12;
 pub enum Election {
     Idle,
     /// Election has been sent, and an OK may come until then.
-    Calling { until: Time, retry: Retry },
+    Calling {
+        until: Time,
+        retry: Retry,
+    },
     /// A higher node has answered, and its Coordinator may come until then.
-    Yielded { until: Time },
+    Yielded {
+        until: Time,
+    },
 }
 
 impl Replica {
@@ -32,7 +37,8 @@ impl Replica {
             return false;
         }
         let led = path.is_some_and(|(leader, _)| self.is_outranked_by(leader));
-        let won = match self.election {
+        let election = self.election;
+        let won = match election {
             _ if self.is_leader_stuck(BYPASS) => true,
             Election::Calling { until, .. } if self.clock.due(until) => true,
             Election::Calling { until, mut retry } => {

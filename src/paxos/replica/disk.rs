@@ -197,7 +197,8 @@ impl Replica {
     /// Drops applied values from memory, but for those that peers are likely to ask for.
     pub(super) fn trim_log(&mut self) {
         let (now, applied) = (self.clock.now, self.applied.end);
-        let (compacted, retain_bytes) = (self.learner.compacted(), self.settings.limits.retain_bytes);
+        let (compacted, retain_bytes) =
+            (self.learner.compacted(), self.settings.limits.retain_bytes);
         let lagging = self.peers.reachable(now).map(|peer| peer.chosen);
         let needs = lagging.chain(self.upload.as_ref().map(|upload| upload.end()));
         let needed = needs.filter(|&slot| slot >= compacted).fold(applied, Slot::min);
@@ -243,7 +244,8 @@ impl Replica {
         let disk = &mut self.disk;
         let identity = std::mem::take(&mut disk.identity_changed).then(|| self.identity.clone());
         let queue_calls = (disk.queue_written < disk.queue_calls).then_some(disk.queue_calls);
-        disk.flight = Some(Flight { since: self.clock.now, chosen: self.learner.chosen(), queue_calls });
+        disk.flight =
+            Some(Flight { since: self.clock.now, chosen: self.learner.chosen(), queue_calls });
         (disk.queue_written, disk.lazy_since) = (disk.queue_calls, None);
         disk.log_bytes += WRITE_BYTES + self.journal.unsynced_bytes() as u64;
         let records = self.journal.start_write(self.acceptor.promised());

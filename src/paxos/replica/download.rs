@@ -139,14 +139,17 @@ impl Replica {
     fn ask_for_pieces(&mut self) {
         let most_runs = Page::runs(self.value_bytes());
         let Some(download) = &mut self.download else { return };
-        let Some(timeout) = self.peers.get(download.from).map(|peer| peer.timeout()) else { return };
+        let Some(timeout) = self.peers.get(download.from).map(|peer| peer.timeout()) else {
+            return;
+        };
         if let Some((_, received)) = download.round {
             if !download.retry.fire(timeout, &mut self.clock, &mut self.random) {
                 return;
             }
             download.pace.adapt(received);
         }
-        let end = download.snapshot.map_or(1, SnapshotId::pieces).min(download.next + WINDOW_PIECES);
+        let end =
+            download.snapshot.map_or(1, SnapshotId::pieces).min(download.next + WINDOW_PIECES);
         let missing = (download.next..end).filter(|number| !download.early.contains_key(number));
         let pieces = runs(missing.take(download.pace.datagrams() as usize), most_runs);
         let last = pieces.last().map_or(0, |&(first, count)| first + u64::from(count) - 1);

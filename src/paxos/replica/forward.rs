@@ -96,7 +96,9 @@ impl Replica {
         let mut entries = entries.iter().peekable();
         let mut batch = Vec::with_capacity(value_bytes);
         loop {
-            while let Some(entry) = entries.next_if(|entry| batch.is_empty() || batch.len() + entry.len() <= value_bytes) {
+            while let Some(entry) = entries
+                .next_if(|entry| batch.is_empty() || batch.len() + entry.len() <= value_bytes)
+            {
                 batch.extend_from_slice(entry);
             }
             let forward = Forward { entries: batch[..].into(), settle, relayed: false };

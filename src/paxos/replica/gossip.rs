@@ -41,7 +41,14 @@ pub struct Gossip {
 impl Gossip {
     pub fn new(now: Time, seen: BTreeMap<MemberId, u64>) -> Gossip {
         let milestones = VecDeque::new();
-        Gossip { greeted: false, seen_changed: false, seen, first_at: None, next_at: now, milestones }
+        Gossip {
+            greeted: false,
+            seen_changed: false,
+            seen,
+            first_at: None,
+            next_at: now,
+            milestones,
+        }
     }
 
     pub fn note_synced(&mut self, member: MemberId, writes: u64) {
@@ -107,6 +114,7 @@ impl Replica {
             }),
             ping,
             listens: to.is_heard(now) && !self.stopping,
+            hears: Vec::from_iter(to.is_heard(now).then_some(to.node)),
             founding: self.seating.hosts_hash,
             seated: self.is_seated(to.node),
             ballot: self.routing.highest,
@@ -117,7 +125,10 @@ impl Replica {
             sync_micros: micros(self.disk.sync_time(now)),
             synced: self.journal.writes(),
             seen,
-            digests: [self.applied.digest, self.gossip.milestones.back().copied().unwrap_or_default()],
+            digests: [
+                self.applied.digest,
+                self.gossip.milestones.back().copied().unwrap_or_default(),
+            ],
         }
     }
 
@@ -144,7 +155,9 @@ impl Replica {
         }
         let echo = said.echo.filter(|echo| echo.boot == boot);
         if let Some(Echo { sent_micros, held_micros, .. }) = echo {
-            peer.round_trip.record(now.saturating_sub(Duration::from_micros(sent_micros.saturating_add(held_micros))));
+            peer.round_trip.record(
+                now.saturating_sub(Duration::from_micros(sent_micros.saturating_add(held_micros))),
+            );
             peer.greeted = true;
         }
         if said.ping || !peer.is_heard(now) {
@@ -173,7 +186,8 @@ impl Replica {
     }
 
     fn compare_digests(&mut self, from: NodeId, said: &Heartbeat) {
-        let mut own = std::iter::once(&self.applied.digest).chain(self.gossip.milestones.iter().rev());
+        let mut own =
+            std::iter::once(&self.applied.digest).chain(self.gossip.milestones.iter().rev());
         let pair = own.find_map(|own| {
             let theirs = said.digests.iter().find(|theirs| theirs.index == own.index)?;
             (own.index > 0).then_some((own.index, own.hash != theirs.hash))
@@ -197,7 +211,8 @@ impl Replica {
         }
         if self.gossip.seen.len() > SEEN_KEPT {
             let electorate = self.agreed.electorate();
-            let matters = |member| electorate.includes(member) || self.peers.running(member).is_some();
+            let matters =
+                |member| electorate.includes(member) || self.peers.running(member).is_some();
             self.gossip.seen.retain(|&member, _| matters(member));
         }
     }

@@ -256,7 +256,8 @@ impl Replica {
         let Some(term) = &mut self.term else { return };
         for peer in self.peers.0.iter_mut().filter(|peer| peer.is_heard(now)) {
             let Some(member) = peer.member else { continue };
-            let mut unanswered = term.proposer.unanswered(member, self.agreed.electorate()).peekable();
+            let mut unanswered =
+                term.proposer.unanswered(member, self.agreed.electorate()).peekable();
             let Some(sent_at) = unanswered.peek().and_then(|&(slot, _)| term.sent_at(slot)) else {
                 continue;
             };
@@ -291,7 +292,8 @@ impl Replica {
 
     fn announce_commit(&mut self) {
         let Some(term) = self.term.as_ref().filter(|term| term.commit_at.is_some()) else { return };
-        let (now, ballot, chosen) = (self.clock.now, term.proposer.ballot(), term.proposer.chosen());
+        let (now, ballot, chosen) =
+            (self.clock.now, term.proposer.ballot(), term.proposer.chosen());
         for peer in self.peers.0.iter().filter(|peer| peer.is_heard(now) && peer.told < chosen) {
             self.output.send(peer.node, Message::Commit { ballot, chosen }, false);
         }
@@ -352,7 +354,12 @@ fn accepts<'a>(
         }
         page = Page::new(value_bytes);
         page.take_value(value);
-        accepts.push(Message::Accept(Accept { ballot, first: slot, values: vec![value.clone()], chosen }));
+        accepts.push(Message::Accept(Accept {
+            ballot,
+            first: slot,
+            values: vec![value.clone()],
+            chosen,
+        }));
     }
     accepts
 }

@@ -242,11 +242,6 @@ impl Replica {
         self.learner.value(slot)
     }
 
-    /// The voters of a slot and the size of their majority, while they are known.
-    pub fn voters(&self, slot: Slot) -> Option<(Vec<MemberId>, usize)> {
-        self.agreed.electorate().voters(slot).map(|voters| (voters.0.clone(), voters.quorum()))
-    }
-
     fn member(&self) -> MemberId {
         self.identity.member
     }

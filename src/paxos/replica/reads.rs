@@ -43,7 +43,9 @@ struct Round {
 impl Round {
     /// The lowest slot in and past which a majority of `voters` have no vote.
     fn majority_end(&self, voters: &Voters) -> Option<Slot> {
-        let clear_from = |&slot: &Slot| voters.majority(|voter| self.ends.get(&voter).is_some_and(|&end| end <= slot));
+        let clear_from = |&slot: &Slot| {
+            voters.majority(|voter| self.ends.get(&voter).is_some_and(|&end| end <= slot))
+        };
         self.ends.values().copied().filter(clear_from).min()
     }
 }
@@ -82,7 +84,8 @@ impl Replica {
         self.start_round();
         let voters = self.agreed.electorate().current();
         for round in self.reads.rounds.iter_mut().filter(|round| round.current_at.is_none()) {
-            round.current_at = round.majority_end(voters).filter(|&end| end <= chosen).map(|_| chosen);
+            round.current_at =
+                round.majority_end(voters).filter(|&end| end <= chosen).map(|_| chosen);
         }
         let applied = self.applied.end;
         let is_ready = |round: &Round| round.current_at.is_some_and(|slot| slot <= applied);
@@ -101,7 +104,9 @@ impl Replica {
     fn start_round(&mut self) {
         let Reads { asked, assigned, deadline, ref rounds } = self.reads;
         let voters = self.agreed.electorate().current();
-        let asking = rounds.back().is_some_and(|round| round.current_at.is_none() && round.majority_end(voters).is_none());
+        let asking = rounds.back().is_some_and(|round| {
+            round.current_at.is_none() && round.majority_end(voters).is_none()
+        });
         if assigned == asked || asking || rounds.len() == MAX_ROUNDS {
             return;
         }
@@ -126,7 +131,9 @@ impl Replica {
         let timeout = self.peers.timeout(self.clock.now);
         for place in 0..self.reads.rounds.len() {
             let round = &mut self.reads.rounds[place];
-            if round.current_at.is_none() && round.retry.fire(timeout, &mut self.clock, &mut self.random) {
+            if round.current_at.is_none()
+                && round.retry.fire(timeout, &mut self.clock, &mut self.random)
+            {
                 let round = &self.reads.rounds[place];
                 for node in self.unanswered(round) {
                     self.output.send(node, read_probe(round.nonce), true);

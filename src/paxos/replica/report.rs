@@ -33,7 +33,9 @@ impl Replica {
 
     pub fn status(&self, now: Time) -> Status {
         let (standing, members) = (self.standing(), self.member_statuses(now));
-        let name_of = |node| self.peers.get(node).map_or(&self.settings.own, |peer| &peer.address).name.clone();
+        let name_of = |node| {
+            self.peers.get(node).map_or(&self.settings.own, |peer| &peer.address).name.clone()
+        };
         let is_helped = self.peers.0.iter().any(|peer| peer.says(now, |said| said.eligible));
         let writable = self.takes_part() && self.holds_seat() && (self.is_eligible() || is_helped);
         Status {
@@ -86,7 +88,9 @@ impl Replica {
                 member: peer.map_or(seat, |peer| &peer.address).clone(),
                 voter: holder == runs_on && holder.is_some_and(|holder| voters.contains(holder)),
                 reachable: peer.is_none_or(|peer| peer.is_reachable(now)),
-                round_trip: peer.filter(|peer| peer.round_trip.is_measured()).map(|peer| peer.round_trip.typical()),
+                round_trip: peer
+                    .filter(|peer| peer.round_trip.is_measured())
+                    .map(|peer| peer.round_trip.typical()),
                 last_heard: peer.and_then(|peer| Some(now.saturating_sub(peer.heard_at?))),
                 lag: furthest.since(peer.map_or(chosen, |peer| peer.chosen)),
                 diverged: peer.is_some_and(|peer| peer.diverged),
@@ -100,7 +104,13 @@ impl Replica {
         }
     }
 
-    fn waiting_for(&self, standing: Standing, writable: bool, members: &[MemberStatus], now: Time) -> Option<String> {
+    fn waiting_for(
+        &self,
+        standing: Standing,
+        writable: bool,
+        members: &[MemberStatus],
+        now: Time,
+    ) -> Option<String> {
         let names = |test: fn(&MemberStatus) -> bool| {
             let matching = members.iter().filter(|status| test(status));
             matching.map(|status| &*status.member.name).collect::<Vec<_>>().join(", ")
@@ -110,7 +120,9 @@ impl Replica {
         let running = members.iter().filter(|status| status.voter && status.reachable).count();
         let no_majority = || {
             let (needed, all) = (voters.quorum(), voters.0.len());
-            let mut text = format!("a majority: {needed} of the {all} voters are needed, and {running} can be reached");
+            let mut text = format!(
+                "a majority: {needed} of the {all} voters are needed, and {running} can be reached"
+            );
             if !absent.is_empty() {
                 text += &format!("; no answer from {absent}");
             }
@@ -126,7 +138,9 @@ impl Replica {
         let turned_away = self.seating.turned_away_at.is_some_and(|at| now < at + WARNING_STANDS);
         Some(match standing {
             Standing::Forming if turned_away => {
-                format!("a seat: the cluster has no member {own}; run `member add` at one of its nodes")
+                format!(
+                    "a seat: the cluster has no member {own}; run `member add` at one of its nodes"
+                )
             }
             Standing::Forming if absent.is_empty() => "the cluster to form".into(),
             Standing::Forming => format!("the cluster to form; no answer from {absent}"),

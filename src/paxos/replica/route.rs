@@ -190,7 +190,9 @@ impl Replica {
 
     /// The leader, if it is this node or one that it reaches.
     pub(super) fn direct_leader(&self) -> Option<NodeId> {
-        let reachable = |&node: &NodeId| self.peers.get(node).is_some_and(|peer| peer.is_reachable(self.clock.now));
+        let reachable = |&node: &NodeId| {
+            self.peers.get(node).is_some_and(|peer| peer.is_reachable(self.clock.now))
+        };
         self.term.as_ref().map(|_| self.node).or(self.routing.claimant.filter(reachable))
     }
 
@@ -210,7 +212,9 @@ impl Replica {
         let now = self.clock.now;
         self.routing.lead_until.take_if(|deadline| *deadline <= now);
         let has_commands = self.outbox.has_work() && self.holds_seat();
-        let has_work = has_commands || self.admission().is_some() || self.holes.is_settling(self.learner.chosen());
+        let has_work = has_commands
+            || self.admission().is_some()
+            || self.holes.is_settling(self.learner.chosen());
         self.routing.work_since = has_work.then(|| self.routing.work_since.unwrap_or(now));
         let elects = self.settings.policy == Policy::Bully;
         if self.term.is_some() || !(has_work || elects || self.routing.lead_until.is_some()) {

@@ -76,7 +76,8 @@ impl Replica {
         let Some(holder) = membership.seat(node).and_then(|seat| seat.holder) else { return false };
         let mut rest = membership.electorate.latest().clone();
         rest.0.retain(|&voter| voter != holder);
-        let runs = |voter| self.peers.running(voter).is_some_and(|peer| peer.is_reachable(self.clock.now));
+        let runs =
+            |voter| self.peers.running(voter).is_some_and(|peer| peer.is_reachable(self.clock.now));
         !rest.majority(|voter| voter == self.member() || runs(voter))
     }
 
@@ -94,7 +95,10 @@ impl Replica {
     /// The seats that would found a cluster with this node now.
     pub(super) fn blank_peers(&self) -> impl Iterator<Item = &Peer> {
         let agrees = |said: &Heartbeat| said.founding == self.seating.hosts_hash;
-        self.peers.0.iter().filter(move |peer| !peer.guest && peer.blank && peer.says(self.clock.now, agrees))
+        self.peers
+            .0
+            .iter()
+            .filter(move |peer| !peer.guest && peer.blank && peer.says(self.clock.now, agrees))
     }
 
     /// Proposes slot 0, whose voters are the seats of the hosts file.
@@ -105,8 +109,11 @@ impl Replica {
         let turn = (self.patience() + HEARTBEAT_INTERVAL) * 2 * before_us;
         let seating = &mut self.seating;
         let alone = seating.turned_away_at.is_none_or(|at| now >= at + FOUNDING_WAIT);
-        seating.majority_since = (alone && blank > seats / 2).then(|| seating.majority_since.unwrap_or(now));
-        let ready = seating.majority_since.is_some_and(|since| blank == seats || self.clock.due(since + FOUNDING_WAIT));
+        seating.majority_since =
+            (alone && blank > seats / 2).then(|| seating.majority_since.unwrap_or(now));
+        let ready = seating
+            .majority_since
+            .is_some_and(|since| blank == seats || self.clock.due(since + FOUNDING_WAIT));
         seating.ready_since = ready.then(|| seating.ready_since.unwrap_or(now));
         let Some(ready_since) = seating.ready_since.filter(|_| self.term.is_none()) else { return };
         if !self.clock.due(ready_since + turn) || self.direct_leader().is_some() {
@@ -117,12 +124,15 @@ impl Replica {
             true => Some(self.member()),
             false => self.blank_peers().find(|peer| peer.node == host.node())?.member,
         };
-        let seats: Vec<_> = self.settings.hosts.iter().map(|host| (host.clone(), holder(host))).collect();
+        let seats: Vec<_> =
+            self.settings.hosts.iter().map(|host| (host.clone(), holder(host))).collect();
         // An absent seat counts towards the size of this majority, under an id that nobody has.
-        let voters = Voters(seats.iter().map(|(_, holder)| holder.unwrap_or(MemberId(0))).collect());
+        let voters =
+            Voters(seats.iter().map(|(_, holder)| holder.unwrap_or(MemberId(0))).collect());
         self.agreed.convene(Electorate::new(voters, Slot(0), Slot(1)));
         if self.may_prepare() {
-            let (cluster, window, value_bytes) = (ClusterId(self.random.u64(1..)), self.window(), self.value_bytes());
+            let (cluster, window, value_bytes) =
+                (ClusterId(self.random.u64(1..)), self.window(), self.value_bytes());
             let entry = Control::Found(Founding { cluster, window, value_bytes, seats }).to_entry();
             self.start_term();
             let term = self.term.as_mut().expect("it has just begun");
@@ -163,9 +173,13 @@ impl Replica {
             return;
         }
         if membership.was_removed(self.node) {
-            let has_moved_on = |said: &Heartbeat| !said.seated && said.durable >= electorate.since();
-            let released = |voter| self.peers.running(voter).is_some_and(|peer| peer.says(now, has_moved_on));
-            let reseated = self.peers.0.iter().any(|peer| !peer.blank && peer.says(now, |said| said.seated && said.chosen > self.agreed.end()));
+            let has_moved_on =
+                |said: &Heartbeat| !said.seated && said.durable >= electorate.since();
+            let released =
+                |voter| self.peers.running(voter).is_some_and(|peer| peer.says(now, has_moved_on));
+            let reseated = self.peers.0.iter().any(|peer| {
+                !peer.blank && peer.says(now, |said| said.seated && said.chosen > self.agreed.end())
+            });
             if electorate.current().majority(released) && !reseated {
                 self.close();
                 self.output.events.push(Event::Removed);
@@ -177,11 +191,17 @@ impl Replica {
 
     /// Refuses and reports a datagram for another node or from another cluster.
     pub(super) fn is_meant_for_us(&mut self, envelope: &Envelope) -> bool {
-        let theirs = envelope.cluster.filter(|&theirs| self.identity.cluster.is_some_and(|ours| ours != theirs));
+        let theirs = envelope
+            .cluster
+            .filter(|&theirs| self.identity.cluster.is_some_and(|ours| ours != theirs));
         let problem = match theirs {
             Some(theirs) => format!("another cluster ({theirs}) sends to this node's ports"),
-            None if envelope.to != self.node => "datagrams for another node arrive on this node's ports".into(),
-            None if envelope.from == self.node => "another process runs under this node's name".into(),
+            None if envelope.to != self.node => {
+                "datagrams for another node arrive on this node's ports".into()
+            }
+            None if envelope.from == self.node => {
+                "another process runs under this node's name".into()
+            }
             None => return true,
         };
         self.counters.foreign += 1;
@@ -256,7 +276,8 @@ impl Replica {
     /// keeps in touch with the nodes that it was told of.
     fn addresses(&self) -> Vec<Member> {
         let hosts = &self.settings.hosts;
-        let same = |one: &Member, other: &Member| one.host == other.host && one.ports == other.ports;
+        let same =
+            |one: &Member, other: &Member| one.host == other.host && one.ports == other.ports;
         let seats = self.agreed.membership().serving().filter(|_| self.knows_seats()).map(|seat| {
             let is_former = |host: &Member| seat.former.iter().any(|former| same(former, host));
             let overriding = hosts.iter().find(|host| host.node() == seat.node && !is_former(host));
