@@ -3,13 +3,14 @@
 //! A task takes the machine's lock once, however many commands it holds, and a command costs no
 //! allocation beyond what its own type needs.
 
+use std::io;
 use std::path::PathBuf;
 
 use super::keeper::{Keeper, Kind, Loaded, Reader, guard};
 use super::ledger::{self, FirstUse, Ledger, Retention, Ruling};
 use super::report::{Job, Outcome, Report, Run, Verdict};
 use super::snapshot::{self, Engine, Snapshot};
-use super::traits::{Context, StateMachine};
+use super::traits::{Context, Export, StateMachine};
 use super::{decode, encode};
 use crate::paxos::entry::Commands;
 use crate::paxos::{
@@ -80,7 +81,11 @@ impl<M: StateMachine> Applier<M> {
     /// Captures the state as it stands. `agreed` must match the tasks performed so far.
     pub fn snapshot(&self, agreed: &Agreed) -> Result<Snapshot> {
         let export = |machine: &M, _| (self.kind.export)(machine).doing("export", &self.state);
-        let machine = guard(|| self.reader.read(export).unwrap_or_else(|| Err(failed())))?;
+        let write = guard(|| self.reader.read(export).unwrap_or_else(|| Err(failed())))?;
+        // The machine's own errors must not be blamed on the file that it is writing to.
+        let state = self.state.clone();
+        let machine: Export =
+            Box::new(move |to| write(to).doing("export", &state).map_err(io::Error::other));
         Ok(Snapshot { engine: Engine::encode(agreed, &self.ledger), machine })
     }
 

@@ -9,7 +9,7 @@ use super::keeper::{Keeper, guard};
 use super::snapshot::{self, Engine, Snapshot};
 use super::traits::StateMachine;
 use crate::paxos::{
-    self, Identity, Limits, Member, MemberId, Policy, Record, Recovered, Replica, Settings, Time,
+    self, Identity, Limits, Member, MemberId, Policy, Recovered, Replica, Settings, Time,
 };
 use crate::storage::{
     CHECKPOINT, Directory, Doing, FileSystem, Folder, Result, STATE, StorageError,
@@ -113,9 +113,7 @@ pub fn restore<M: StateMachine>(
 ) -> Result<()> {
     let (folder, files) = (directory.folder(), directory.folder().files());
     let refound = |recovered| {
-        let refounded: Result<(Identity, Vec<Record>), _> =
-            paxos::refound(settings, recovered, seed);
-        refounded
+        paxos::refound(settings, recovered, seed)
             .map_err(|why| StorageError::unsuitable(source, format!("cannot be restored: {why}")))
     };
     if is_file(&*files, source) {

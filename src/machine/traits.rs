@@ -33,7 +33,8 @@ use serde::de::DeserializeOwned;
 /// ```
 pub trait StateMachine: Send + Sync + 'static {
     /// What callers submit. It travels as MessagePack, in which a struct is the list of its
-    /// fields and a variant is its name, so add variants rather than change them. A `Vec<u8>`
+    /// fields and a variant is its name, so add variants rather than change them, and never use
+    /// `skip_serializing_if`: a command that does not decode stops every node. A `Vec<u8>`
     /// is many times faster under `#[serde(with = "serde_bytes")]`.
     type Command: Serialize + DeserializeOwned + Send + 'static;
 

@@ -16,7 +16,7 @@ use crate::paxos::{
     Agreed, CommandId, Digest, Input, KeyHash, Origin, Route, Slot, Source, Step, Task, Transfer,
 };
 use crate::sim::disk::{Disk, Mishap};
-use crate::storage::tests::{at_every_step, contents, directory, disk, put, refusal};
+use crate::storage::tests::{at_every_step, contents, directory, disk, refusal};
 use crate::storage::{Archive, Folder, Result, document};
 
 /// Remembers words, and answers with what it knows of each one's context.
