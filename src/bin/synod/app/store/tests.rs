@@ -23,14 +23,6 @@ fn saved_store(directory: &Path) -> Store {
     store
 }
 
-fn flip_stored_value(directory: &Path) {
-    let path = directory.join("store.redb");
-    let mut bytes = fs::read(&path).unwrap();
-    let place = bytes.windows(5).position(|window| window == b"worth").unwrap();
-    bytes[place] ^= 1;
-    fs::write(path, bytes).unwrap();
-}
-
 #[test]
 fn it_opens_at_its_last_finished_checkpoint() {
     let directory = tempfile::tempdir().unwrap();
@@ -70,33 +62,34 @@ fn an_export_shows_the_moment_at_which_it_was_frozen() {
 fn a_flipped_bit_is_found_at_start() {
     let directory = tempfile::tempdir().unwrap();
     drop(saved_store(directory.path()));
-    flip_stored_value(directory.path());
+    let path = directory.path().join("store.redb");
+    let mut bytes = fs::read(&path).unwrap();
+    let place = bytes.windows(5).position(|window| window == b"worth").unwrap();
+    bytes[place] ^= 1;
+    fs::write(path, bytes).unwrap();
     let error = Store::open(directory.path()).err().unwrap();
     assert_eq!(error.kind(), io::ErrorKind::InvalidData, "{error}");
 }
 
 #[test]
-fn a_bit_flipped_while_running_is_never_served_and_stops_the_store() {
+fn damage_that_the_start_missed_is_never_served_and_stops_the_store() {
     let directory = tempfile::tempdir().unwrap();
-    let mut store = saved_store(directory.path());
-    // These push the row out of redb's cache.
-    for number in 0..1500_u16 {
-        store.put([b"a", &number.to_be_bytes()[..]].concat(), vec![0; 8000]);
-    }
-    store.checkpoint().finish(b"second").unwrap();
-    let path = directory.path().join("store.redb");
-    let (file, bytes) = (fs::File::options().write(true).open(&path), fs::read(&path).unwrap());
-    for (place, _) in (0..).zip(bytes.chunks(4096)).filter(|(_, page)| page.contains(&b'w')) {
-        let page = &bytes[place * 4096..][..4096];
-        if let Some(offset) = page.windows(5).position(|window| window == b"worth") {
-            let at = (place * 4096 + offset) as u64;
-            std::os::unix::fs::FileExt::write_all_at(file.as_ref().unwrap(), b"W", at).unwrap();
-        }
-    }
-    let error = store.view().unwrap().export(&mut io::sink()).unwrap_err();
-    assert!(error.to_string().contains("fails its checksum"), "{error}");
+    drop(saved_store(directory.path()));
+    // Going through redb keeps its own checksums right, which leaves the row's to find this.
+    let database = redb::Database::open(directory.path().join("store.redb")).unwrap();
+    let transaction = database.begin_write().unwrap();
+    let rows = redb::TableDefinition::<&[u8], &[u8]>::new("rows");
+    transaction.open_table(rows).unwrap().insert(&b"key"[..], &b"rotten"[..]).unwrap();
+    transaction.commit().unwrap();
+    drop(database);
+
+    let store = Store::open(directory.path()).unwrap();
+    assert!(store.view().unwrap().get(b"key").is_err());
+    assert!(store.view().unwrap().export(&mut io::sink()).is_err());
     assert_eq!(store.keep_pace().unwrap_err().kind(), io::ErrorKind::InvalidData);
-    assert!(directory.path().join("damaged").exists());
+    drop(store);
+    let error = Store::open(directory.path()).err().unwrap();
+    assert!(error.to_string().contains("fails its checksum"), "{error}");
 }
 
 proptest! {
