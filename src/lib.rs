@@ -36,6 +36,8 @@ pub use node::{
     Applied, Builder, Error, Histogram, Key, Node, Pending, Ports, Receipt, StartError, Stats,
     Stop, Subscription, Tally, Ticket, TraceAction, TraceEvent, Traffic,
 };
+#[doc(hidden)]
+pub use paxos::bench;
 pub use paxos::{
     ChangeError, Download, Member, MemberStatus, Policy, Role, Route, Standing, Status,
 };

@@ -18,8 +18,7 @@ use super::transport::Transport;
 use crate::machine::{self, Inspection, Keeper, Persistent, StateMachine};
 use crate::net::{self, Faults, MIN_KEY_BYTES, Wire};
 use crate::paxos::{
-    DATAGRAM_BYTES, ENVELOPE_BYTES, Limits, MAX_MEMBERS, MESSAGE_BYTES, Member, NodeId, Policy,
-    Settings,
+    DATAGRAM_BYTES, ENVELOPE_BYTES, Limits, MESSAGE_BYTES, Member, Policy, Settings,
 };
 use crate::storage::{Directory, Geometry, RealFileSystem, StorageError};
 
@@ -265,7 +264,9 @@ impl<M: StateMachine> Builder<M> {
         }
         let value_bytes = self.datagram_bytes - ENVELOPE_BYTES - MESSAGE_BYTES;
         let limits = Limits { value_bytes, ..self.limits.clone() };
-        Ok(Settings { own, hosts: self.members.clone(), policy: self.policy, limits })
+        let settings = Settings { own, hosts: self.members.clone(), policy: self.policy, limits };
+        settings.check().map_err(StartError::Invalid)?;
+        Ok(settings)
     }
 
     fn check_security(&self) -> Result<(), StartError> {
@@ -316,15 +317,9 @@ pub(super) fn check_member(Member { name, host, ports }: &Member) -> Result<(), 
 }
 
 fn check_members(members: &[Member]) -> Result<(), String> {
-    if members.len() > MAX_MEMBERS {
-        return Err(format!("a cluster has at most {MAX_MEMBERS} members, not {}", members.len()));
-    }
     for (place, member) in members.iter().enumerate() {
         check_member(member)?;
         for Member { name, host, ports } in &members[..place] {
-            if NodeId::of(name) == member.node() {
-                return Err(format!("the names {name} and {} cannot be told apart", member.name));
-            }
             if let Some(port) = ports.iter().find(|port| member.ports.contains(port))
                 && host.eq_ignore_ascii_case(&member.host)
             {

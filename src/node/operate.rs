@@ -142,8 +142,9 @@ impl<M: StateMachine> Node<M> {
         let (caller, snapshot) = mpsc::channel();
         let shared = self.shared();
         shared.ask(|engine, now| {
-            if engine.replica.status(now).chosen == 0 {
-                return Err(Error::Backup("this node holds nothing to back up yet".into()));
+            let status = engine.replica.status(now);
+            if status.chosen == 0 || status.download.is_some() {
+                return Err(Error::Backup("this node has no state to back up yet".into()));
             }
             let work = ApplierWork::Backup(engine.replica.agreed(), caller);
             shared.queues.applier.extend([work].into_iter());

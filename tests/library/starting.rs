@@ -17,7 +17,10 @@ fn refusal(members: &[Member], adjust: impl FnOnce(Builder<List>) -> Builder<Lis
 fn settings_that_cannot_work_are_refused_with_the_reason() {
     let local = |name: &str, ports| Member::new(name, "127.0.0.1", ports);
     let alice = local("alice", [1, 2, 3]);
-    let crowd = (1..17).map(|n| local(&format!("n{n}"), [n, n + 20, n + 40])).collect();
+    let crowd = (10..25)
+        .map(|n| local(&format!("n{n}"), [n, n + 20, n + 40]))
+        .chain([alice.clone()])
+        .collect();
     for (members, reason) in [
         (vec![local("bob", [1, 2, 3])], "alice is not among the members [bob]"),
         (vec![alice.clone(), local("ALICE", [4, 5, 6])], "cannot be told apart"),
