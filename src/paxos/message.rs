@@ -46,8 +46,8 @@ pub enum Message {
     Probe(Probe),
     #[serde(rename = "Q")]
     Report(Report),
-    /// Asks for runs of pieces, as (first, count), of the snapshot that ends at `snapshot`.
-    /// With `None` it asks for the first piece of any snapshot.
+    /// Asks for runs of pieces, as (first, count), of `snapshot`. With `None` it asks for the
+    /// first piece of any snapshot, and with no runs it says that this one is damaged.
     #[serde(rename = "s")]
     Fetch { snapshot: Option<SnapshotId>, pieces: Vec<(u64, u32)> },
     #[serde(rename = "S")]

@@ -41,6 +41,8 @@ mod journal;
 mod learner;
 mod membership;
 mod message;
+#[cfg(test)]
+mod model;
 mod outbox;
 mod peers;
 mod proposer;

@@ -73,7 +73,7 @@ pub struct Identity {
 pub struct Write {
     /// Replaces the directory's identity.
     pub identity: Option<Identity>,
-    /// Appended and synced together. A crash may keep any prefix of them.
+    /// Appended and synced together. A crash keeps all of them or none.
     pub records: Vec<Record>,
     /// Records from earlier writes may now be freed, oldest first, while their
     /// [`Record::end`] is at or below this.

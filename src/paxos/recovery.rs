@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use fastrand::Rng;
 
 use super::agreed::{Agreed, Effects};
-use super::entry::{Control, Entry, Kind};
+use super::entry::{Control, Entry};
 use super::io::{Recovered, Route};
 use super::journal::RECORD_BYTES;
 use super::membership::Founding;
@@ -66,8 +66,6 @@ impl Replay {
                 self.writes = self.writes.max(writes);
             }
             Record::Voted(vote) => {
-                // A tear may have cut off the promise that ends this vote's write.
-                self.promised = self.promised.max(vote.ballot);
                 self.votes.insert(vote.slot, vote);
             }
             Record::Chosen { first, end } => {
@@ -97,10 +95,6 @@ impl Replay {
     /// Takes the entries that earlier boots queued.
     pub fn take_queued(&mut self) -> Vec<Stream> {
         let stream = |((boot, origin), mut queued): (_, BTreeMap<u64, Pending>)| {
-            // A command that a tear cut short was never reported as queued.
-            while queued.last_key_value()?.1.entry().kind == Kind::Piece {
-                queued.pop_last();
-            }
             // Each time, every unapplied entry was stored, so all before a gap is applied.
             let stored = queued.last_key_value()?.0 + 1;
             let (mut first, mut entries) = (stored, VecDeque::new());

@@ -171,8 +171,9 @@ impl Replica {
 
     /// The promise, the votes past the snapshot and the outbox are all untouched by this.
     pub(super) fn on_installed(&mut self, agreed: Option<Agreed>) {
-        self.download = None;
+        let Download { from, snapshot, .. } = self.download.take().expect("it was installing");
         let Some(agreed) = agreed else {
+            self.send(from, Message::Fetch { snapshot, pieces: Vec::new() });
             return self.warn("a snapshot failed its checksums, and is being fetched again".into());
         };
         let end = agreed.end();

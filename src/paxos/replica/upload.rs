@@ -47,6 +47,9 @@ impl Replica {
         let asker_chosen = self.peers.get(from).map_or(Slot(0), |peer| peer.chosen);
         let Some(upload) = &mut self.upload else { return self.export(from) };
         let known = id == Some(upload.snapshot);
+        if known && runs.is_empty() && !upload.is_busy() {
+            return self.export(from);
+        }
         if !known && (upload.end() < self.learner.compacted() || upload.end() <= asker_chosen) {
             if !upload.is_busy() && now >= upload.asked_at + REPLACEABLE {
                 self.export(from);
