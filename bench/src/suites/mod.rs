@@ -83,6 +83,7 @@ impl Suite {
         match self {
             Suite::Library => against_the_floor(&mut cases),
             Suite::Core => {
+                cases.add("synod", |setting| memory::synod(setting.span(0.5)));
                 cases.add("omnipaxos vectors", |s| memory::omnipaxos_with_vectors(s.span(0.5)));
                 cases.add("omnipaxos shared", |s| memory::omnipaxos_with_shared_bytes(s.span(0.5)));
             }

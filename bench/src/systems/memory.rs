@@ -30,6 +30,12 @@ fn measure(span: Span, mut commit: impl FnMut() -> Result<usize>) -> Result<Samp
     meter.finish()
 }
 
+pub fn synod(span: Span) -> Result<Sample> {
+    let mut cluster = synod::bench::Cluster::new(3);
+    let batch = [[b'x'; COMMAND_BYTES].as_slice(); BATCH];
+    measure(span, || Ok(cluster.commit(&batch)))
+}
+
 /// OmniPaxos leaves the form of an entry to its user, and clones it for each replica.
 #[derive(Clone, Debug)]
 struct Command<B>(B);

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::Error;
 use super::chart::{self, Chart, Style};
-use super::cluster::{Cluster, NAMES, Policies, Setting, Timings};
+use super::cluster::{Cluster, NAMES, Policies, Setting, Timings, milliseconds};
 use super::report::{Findings, progress};
 
 /// How many commands the leader commits before it dies.
@@ -27,12 +27,13 @@ pub struct Args {
 
 pub fn run(args: &Args, setting: &Setting) -> Result<Findings, Error> {
     let bar = progress(args.policies.policy.len() * usize::from(args.rounds));
-    let mut chart = Chart::new(Style::Bars, "From the leader's death to the next commit, ms", "");
+    let title = "From the leader's death to the next commit, ms";
+    let mut chart = Chart::new(Style::Lines, title, "round");
     let mut rows = Vec::new();
     for &policy in &args.policies.policy {
         bar.set_message(policy.to_string());
         let mut gaps = Timings::default();
-        for _ in 0..args.rounds {
+        for round in 1..=args.rounds {
             let mut cluster = Cluster::start(setting, &NAMES[..args.nodes.into()], policy)?;
             // The last node leads under any policy: by its rank, or by being the writer.
             let leader = cluster.size() - 1;
@@ -40,7 +41,9 @@ pub fn run(args: &Args, setting: &Setting) -> Result<Findings, Error> {
             let died = Instant::now();
             cluster.crash(leader);
             cluster.write(0)?;
-            gaps.record(died.elapsed());
+            let gap = died.elapsed();
+            gaps.record(gap);
+            chart.add(policy, round, milliseconds(gap));
             cluster.restart(leader)?;
             cluster.verify()?;
             bar.inc(1);
@@ -48,7 +51,6 @@ pub fn run(args: &Args, setting: &Setting) -> Result<Findings, Error> {
         let mut row = json!({ "policy": policy, "rounds": args.rounds });
         for (name, quantile) in [("least", 0.0), ("median", 0.5), ("most", 1.0)] {
             row[format!("{name}_ms")] = gaps.milliseconds(quantile).into();
-            chart.add(name, policy, gaps.milliseconds(quantile));
         }
         rows.push(row);
     }
