@@ -226,7 +226,7 @@ fn an_attached_prompt_outlasts_a_restart_of_its_node() {
 
 #[test]
 fn the_demo_switches_crashes_and_traces_its_whole_cluster() {
-    let mut terminal = Terminal::open(&mut synod().arg("demo"));
+    let mut terminal = Terminal::open(synod().arg("demo"));
     terminal.enter("trace on");
     terminal.enter("tweet hello");
     terminal.wait_for_text("alice proposer -> bob acceptor: Accept ");

@@ -3,6 +3,7 @@
 //! A thread that waits on a stream cannot be woken, so each holds only a weak reference to a lease.
 //! It posts nothing more once the lease is dropped, and keeps no stopped node alive.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::thread;
 use std::time::Duration;
@@ -95,9 +96,12 @@ fn trace(node: &Lease, inbox: &Arc<Inbox>) -> Result<Lease, Error> {
 
 fn follow_events(lease: &Lease, after: u64, inbox: Arc<Inbox>) {
     let reader = lease.name().to_owned();
-    // An attached node that has restarted is followed from where it is by then.
-    let reopen = |node: &dyn Connection| node.events(servers(node)?.applied);
+    // An attached node that has restarted is followed on from the last event heard.
+    let heard = Arc::new(AtomicU64::new(after));
+    let resume = heard.clone();
+    let reopen = move |node: &dyn Connection| node.events(resume.load(Ordering::Relaxed));
     follow(lease, lease.events(after).ok(), reopen, move |live| {
+        heard.store(live.event.index, Ordering::Relaxed);
         if let Some(line) = render::live_event(&live, &reader) {
             inbox.post_event(line);
         }
@@ -108,7 +112,7 @@ fn follow_events(lease: &Lease, after: u64, inbox: Arc<Inbox>) {
 fn follow<T: 'static>(
     lease: &Lease,
     mut stream: Option<Stream<T>>,
-    reopen: fn(&dyn Connection) -> Result<Stream<T>, Error>,
+    reopen: impl Fn(&dyn Connection) -> Result<Stream<T>, Error> + Send + 'static,
     post: impl Fn(T) + Send + 'static,
 ) {
     let lease = Arc::downgrade(lease);

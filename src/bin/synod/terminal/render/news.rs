@@ -78,15 +78,15 @@ pub fn pending(text: &str) -> Line {
 }
 
 pub fn waiting_for(reason: &str) -> Line {
-    pending(reason)
+    pending(&format!("waiting for {reason}"))
 }
 
 /// The spinner of a command that has run for `elapsed`.
 pub fn waiting(reason: Option<&str>, elapsed: Duration) -> Line {
     const FRAMES: [char; 10] = ['⠋', '⠙', '⠹', '⠸', '⠼', '⠴', '⠦', '⠧', '⠇', '⠏'];
     let frame = FRAMES[(elapsed.as_millis() / 100) as usize % FRAMES.len()];
-    let reason = reason.unwrap_or("waiting for a majority to answer");
-    signed(WARNING, frame).and(DIM, format!("{:.1} s · {reason}", elapsed.as_secs_f64()))
+    let reason = reason.unwrap_or("a majority to answer");
+    signed(WARNING, frame).and(DIM, format!("{:.1} s · waiting for {reason}", elapsed.as_secs_f64()))
 }
 
 /// Whether a node can do its work.
@@ -102,7 +102,7 @@ impl Condition {
         match status {
             Ok(Servers { waiting_for: Some(reason), .. }) => Condition::Waiting(reason.clone()),
             Ok(Servers { writable: false, .. }) => {
-                Condition::Waiting("waiting for a majority".into())
+                Condition::Waiting("a majority".into())
             }
             Ok(_) => Condition::Working,
             Err(error) => Condition::Unreachable(error.message.clone()),
