@@ -242,8 +242,6 @@ pub struct Heartbeat {
     pub ping: bool,
     /// The sender has heard the receiver lately.
     pub listens: bool,
-    /// The receiver, if `listens`.
-    pub hears: Vec<NodeId>,
     /// A hash of the sender's first seats. Only blank nodes that agree on it found a cluster.
     pub founding: u64,
     /// The receiver has a seat in the sender's cluster.

@@ -114,7 +114,6 @@ impl Replica {
             }),
             ping,
             listens: to.is_heard(now) && !self.stopping,
-            hears: Vec::from_iter(to.is_heard(now).then_some(to.node)),
             founding: self.seating.hosts_hash,
             seated: self.is_seated(to.node),
             ballot: self.routing.highest,
