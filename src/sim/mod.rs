@@ -1,3 +1,67 @@
-//! The deterministic simulator.
+//! A deterministic simulator: whole clusters on an imaginary network, disk and clock.
+//!
+//! The protocol, the wire format, sealing, the log, recovery and the applier are the production
+//! code. Only sockets, threads, files and time are replaced. A seed draws a cluster, its limits,
+//! its faults and its callers, and replays exactly. Checks run throughout: on every vote and
+//! message, on every answer to a caller, and on every replica's state.
+//!
+//! Your own state machine can run under it. That shows whether it is deterministic, whether it
+//! survives its checkpoints, and whether its invariants hold in any order of commands.
+//!
+//! ```
+//! use serde::{Deserialize, Serialize};
+//! use synod::sim::Simulation;
+//! use synod::{Context, StateMachine};
+//!
+//! #[derive(Default, Serialize, Deserialize)]
+//! struct Account(i64);
+//!
+//! impl StateMachine for Account {
+//!     type Command = i64;
+//!     type Output = bool;
+//!
+//!     fn apply(&mut self, amount: i64, _: &Context) -> bool {
+//!         let covered = self.0 + amount >= 0;
+//!         self.0 += if covered { amount } else { 0 };
+//!         covered
+//!     }
+//! }
+//!
+//! let simulation = Simulation::new(Account::default, |random| (random % 200) as i64 - 100)
+//!     .invariant(|account| if account.0 >= 0 { Ok(()) } else { Err("overdrawn".into()) });
+//! for seed in 0..5 {
+//!     simulation.run(seed)?;
+//! }
+//! # Ok::<(), synod::sim::Failure>(())
+//! ```
+//!
+//! Left out are the event loop with its threads and real sockets, name resolution, and backups.
 
+// Reading order: `run` tells what a seed does. `world` keeps time, `host` and `process` stand in for
+// a node, and `check` holds the invariants. `nemesis`, `upheaval` and `callers` supply the chance.
+
+mod callers;
+mod check;
+mod coverage;
+mod dice;
 pub(crate) mod disk;
+mod host;
+mod nemesis;
+mod network;
+mod plan;
+mod process;
+mod run;
+mod script;
+mod simulation;
+mod subject;
+mod upheaval;
+mod workers;
+mod world;
+
+#[doc(hidden)]
+pub use script::Script;
+pub use simulation::{Failure, Simulation, Summary, standard};
+
+/// The machines of every simulated world. A cluster starts on the first few.
+const HOSTS: [&str; 10] =
+    ["alice", "bob", "carol", "dave", "erin", "frank", "grace", "heidi", "ivan", "judy"];

@@ -14,6 +14,7 @@ mod failover;
 mod loss;
 mod messages;
 mod report;
+pub mod sim;
 mod table;
 mod trace;
 mod wan;

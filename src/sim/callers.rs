@@ -1,0 +1,238 @@
+//! What callers can ask of a node, and a random crowd of them.
+
+use std::time::Duration;
+
+use super::check::{Call, Checked, require};
+use super::coverage::Path;
+use super::dice::Dice;
+use super::host::Host;
+use super::subject::{Numbered, Plain};
+use super::world::{Topic, World, blame};
+use crate::machine;
+use crate::paxos::{Change, KeyHash, Refusal, Time};
+
+/// The serial number of a command that must be refused for its key.
+pub const CLASH: usize = usize::MAX;
+
+/// A command as its caller keeps it, so that it can be sent again.
+#[derive(Clone)]
+pub struct Request {
+    pub serial: usize,
+    pub key: Option<KeyHash>,
+    bytes: Vec<u8>,
+}
+
+impl Request {
+    pub fn new<C: serde::Serialize>(serial: usize, command: C, ballast_bytes: usize) -> Request {
+        let (mut bytes, ballast) = (Vec::new(), vec![serial as u8; ballast_bytes]);
+        machine::encode(&Numbered { serial, ballast, command }, &mut bytes)
+            .expect("a command encodes");
+        Request { serial, key: None, bytes }
+    }
+
+    /// Adds an idempotency key, which is that of the command with the serial number `key`.
+    pub fn keyed(self, key: usize) -> Request {
+        Request { key: Some(KeyHash { key: key as u128, request: self.serial as u64 }), ..self }
+    }
+}
+
+impl<M: Plain> World<M> {
+    /// Submits at a running host. Returns whether the node took the command.
+    pub fn submit(&mut self, host: usize, request: &Request) -> bool {
+        let &Request { serial, key, ref bytes } = request;
+        let process = self.hosts[host].process.as_mut().expect("the host is running");
+        match process.replica.submit(bytes, key) {
+            Ok(id) if serial == CLASH => {
+                process.session.waiting.push_back(Call { id, serial: None, clashes: true });
+            }
+            Ok(id) => self.history.taken(process.member, &mut process.session, id, serial),
+            Err(refusal) => return self.refused(host, refusal),
+        }
+        let name = self.hosts[host].name;
+        self.note(Topic::Detail, format_args!("{name} takes #{serial}, {} bytes", bytes.len()));
+        self.wake(host, self.now);
+        true
+    }
+
+    /// Asks a running host for a change of membership. Returns whether the node took it.
+    pub fn change(&mut self, host: usize, change: Change) -> bool {
+        let Host { name, clock, .. } = self.hosts[host];
+        self.note(Topic::Detail, format_args!("{name} is asked for {change:?}"));
+        let reading = clock.read(self.now);
+        let process = self.running(host);
+        match process.replica.change(reading, change) {
+            Ok(id) => process.session.waiting.push_back(Call { id, serial: None, clashes: false }),
+            Err(refusal) => return self.refused(host, refusal),
+        }
+        self.wake(host, self.now);
+        true
+    }
+
+    pub fn read(&mut self, host: usize, patience: Duration) {
+        let (deadline, floor) = (self.deadline(host, patience), self.history.end());
+        let process = self.running(host);
+        process.session.reads.push_back((process.replica.read(deadline), floor));
+        let name = self.hosts[host].name;
+        self.note(Topic::Detail, format_args!("{name} begins a read"));
+    }
+
+    pub fn queue(&mut self, host: usize) {
+        let process = self.running(host);
+        process.session.queueing.push_back((process.replica.queue(), process.session.latest));
+        self.wake(host, self.now);
+    }
+
+    pub fn lead(&mut self, host: usize, patience: Duration) {
+        let deadline = self.deadline(host, patience);
+        if let Err(error) = self.running(host).replica.lead(deadline) {
+            self.refused(host, Refusal::Change(error));
+        }
+    }
+
+    /// Begins a clean stop.
+    pub fn close(&mut self, host: usize) {
+        self.running(host).replica.close();
+        self.running(host).closing = true;
+        self.wake(host, self.now);
+    }
+
+    /// Checks that what each running node holds is within its limits.
+    pub fn check_bounds(&self) -> Checked {
+        let limits = &self.plan.limits;
+        // A limit stops a node from taking more in, and what it has taken may still land.
+        let window_bytes = (limits.backlog_slots + limits.window) as usize * 2 * limits.value_bytes;
+        let check = |host: &Host<M>| {
+            let Some(process) = &host.process else { return Ok(()) };
+            let status = process.replica.status(host.clock.read(self.now));
+            let own = process.session.waiting.iter();
+            let own = own.filter(|call| call.id.origin == process.replica.origin()).count();
+            require!(own <= limits.queue_commands + 1, "bounded queues", "{own} commands wait");
+            let (slots, bytes) = (status.unapplied_slots, status.unsynced_bytes);
+            require!(
+                slots <= limits.backlog_slots + limits.window || process.is_replaying,
+                "bounded queues",
+                "{slots} slots wait for the state machine"
+            );
+            require!(
+                bytes <= limits.unsynced_bytes + window_bytes + 2 * limits.queue_bytes,
+                "bounded queues",
+                "{bytes} bytes wait for the disk"
+            );
+            Ok(())
+        };
+        (0..)
+            .zip(&self.hosts)
+            .try_for_each(|(number, host)| check(host).map_err(|v| blame(number, v)))
+    }
+
+    /// The host's own reading of the moment `patience` from now. The host is woken too.
+    fn deadline(&mut self, host: usize, patience: Duration) -> Time {
+        self.wake(host, self.now);
+        self.hosts[host].clock.read(self.now) + patience
+    }
+
+    fn refused(&mut self, host: usize, refusal: Refusal) -> bool {
+        match refusal {
+            Refusal::Busy => {
+                self.coverage.hit(Path::Busy);
+                self.report(host, "is busy");
+            }
+            Refusal::TooLarge => self.report(host, "refuses a command that is too large"),
+            Refusal::Change(error) => self.report(host, format_args!("refuses: {error}")),
+        }
+        false
+    }
+}
+
+/// Makes a command from a random number.
+pub type Generator<C> = std::sync::Arc<dyn Fn(u64) -> C + Send + Sync>;
+
+/// Callers with habits drawn from the seed.
+pub struct Crowd<C> {
+    generator: Generator<C>,
+    /// The longest pause between two calls.
+    pause: Duration,
+    largest_burst: usize,
+    /// The chance that a call goes to the same node as the one before.
+    loyalty: f64,
+    large: f64,
+    keyed: f64,
+    reading: f64,
+    queueing: f64,
+    host: usize,
+    retriable: Vec<Request>,
+    pub next_call: Time,
+}
+
+impl<C: serde::Serialize> Crowd<C> {
+    /// A crowd that makes some dozens of calls within `span`.
+    pub fn draw(generator: Generator<C>, span: Duration, random: &mut fastrand::Rng) -> Crowd<C> {
+        Crowd {
+            generator,
+            pause: span / random.pick(&[4, 10, 10, 25]),
+            largest_burst: random.pick(&[1, 1, 4, 12]),
+            loyalty: random.pick(&[0.0, 0.5, 0.9]),
+            large: random.pick(&[0.0, 0.02, 0.1]),
+            keyed: random.pick(&[0.0, 0.2, 0.5]),
+            reading: random.pick(&[0.1, 0.3, 0.5]),
+            queueing: random.pick(&[0.0, 0.1, 0.4]),
+            host: 0,
+            retriable: Vec::new(),
+            next_call: Time::ZERO,
+        }
+    }
+
+    pub fn call<M: Plain<Command = C>>(&mut self, world: &mut World<M>) {
+        self.next_call = world.now + world.random.scaled(self.pause);
+        let open = world.those(|host| {
+            host.paused_until <= world.now && host.process.as_ref().is_some_and(|p| !p.closing)
+        });
+        if !open.has(self.host) || !world.random.chance(self.loyalty) {
+            let Some(host) = open.pick(&mut world.random) else { return };
+            self.host = host;
+        }
+        if world.random.chance(self.reading) {
+            let patience = world.random.scaled(Duration::from_secs(8));
+            return world.read(self.host, patience);
+        }
+        if world.random.chance(0.02) {
+            return world.lead(self.host, Duration::from_millis(300));
+        }
+        if !self.retriable.is_empty() && world.random.chance(self.keyed / 2.0) {
+            self.retry(world);
+        }
+        for _ in 0..=world.random.usize(..self.largest_burst) {
+            self.write(world, self.host);
+        }
+        if world.random.chance(self.queueing) {
+            world.queue(self.host);
+        }
+    }
+
+    /// Submits a new command. Returns whether the node took it.
+    pub fn write<M: Plain<Command = C>>(&mut self, world: &mut World<M>, host: usize) -> bool {
+        let value_bytes = world.plan.limits.value_bytes;
+        let most = if world.random.chance(self.large) { 6 * value_bytes } else { value_bytes / 3 };
+        let (serial, command) =
+            (world.history.next_serial(), (self.generator)(world.random.u64(..)));
+        let mut request = Request::new(serial, command, world.random.usize(..most));
+        if world.random.chance(self.keyed) {
+            request = request.keyed(serial);
+        }
+        let taken = world.submit(host, &request);
+        if taken && request.key.is_some() {
+            self.retriable.push(request);
+        }
+        taken
+    }
+
+    /// Sends a recent keyed command again, or now and then another one under its key.
+    fn retry<M: Plain<Command = C>>(&mut self, world: &mut World<M>) {
+        let recent = self.retriable.len().saturating_sub(6)..self.retriable.len();
+        let mut request = self.retriable[world.random.usize(recent)].clone();
+        if world.history.index(request.serial).is_some() && world.random.chance(0.2) {
+            request = Request::new(CLASH, (self.generator)(0), 0).keyed(request.serial);
+        }
+        world.submit(self.host, &request);
+    }
+}

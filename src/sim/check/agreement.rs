@@ -1,0 +1,238 @@
+//! Holds what each node writes, says and learns against the votes that are really on disk.
+
+use std::collections::BTreeMap;
+
+use super::votes::{Configuration, Votes};
+use super::{Checked, require};
+use crate::paxos::{
+    Accept, Ballot, Heartbeat, MemberId, Message, NodeId, Promise, Record, Report, Slot, Value,
+    Vote,
+};
+
+const NO_LIMIT: Ballot = Ballot { round: u64::MAX, member: MemberId(u64::MAX) };
+
+/// What is known of one data directory, beyond its promises and votes.
+#[derive(Clone, Copy, Default)]
+struct Directory {
+    /// How many writes of promises and votes it has synced.
+    writes: u64,
+    /// How many of those a peer has said that it saw.
+    witnessed: u64,
+    /// How far it has said that it would know the log after a crash.
+    durable: Slot,
+    /// It was rolled back, and so must never vote again.
+    forgetful: bool,
+}
+
+pub struct Agreement {
+    votes: Votes,
+    directories: BTreeMap<MemberId, Directory>,
+    /// How far each ballot's Commits have been checked.
+    committed: BTreeMap<Ballot, Slot>,
+}
+
+impl Agreement {
+    pub fn new(seats: usize) -> Agreement {
+        let (directories, committed) = Default::default();
+        Agreement { votes: Votes::new(seats), directories, committed }
+    }
+
+    /// The first slot that is not chosen.
+    pub fn chosen(&self) -> Slot {
+        self.votes.agreed.end()
+    }
+
+    /// Each seat and its holder, as of [`Agreement::chosen`].
+    pub fn seats(&self) -> impl Iterator<Item = (NodeId, Option<MemberId>)> {
+        self.votes.agreed.seats()
+    }
+
+    /// The configurations that progress may still depend on. One is needed until a majority of a
+    /// later one has durably learned all its slots.
+    pub fn needed(&self) -> &[Configuration] {
+        let relieved = |next: &Configuration| {
+            next.majority(|member| self.directory(member).durable >= next.first)
+        };
+        let all = &self.votes.configurations;
+        &all[all.iter().rposition(relieved).unwrap_or(0)..]
+    }
+
+    pub fn writes(&self, member: MemberId) -> u64 {
+        self.directory(member).writes
+    }
+
+    pub fn witnessed(&self, member: MemberId) -> u64 {
+        self.directory(member).witnessed
+    }
+
+    pub fn is_forgetful(&self, member: MemberId) -> bool {
+        self.directory(member).forgetful
+    }
+
+    /// Notes that the directory of `member` is back to where it had synced `writes` writes.
+    pub fn rolled_back(&mut self, member: MemberId, writes: u64) {
+        let directory = self.directories.entry(member).or_default();
+        (directory.writes, directory.forgetful) = (writes, true);
+    }
+
+    /// Checks the log that `member` starts from. It may hold a write that was never reported.
+    pub fn recovered(&mut self, member: MemberId, records: &[Record]) -> Checked {
+        self.votes.introduce(member);
+        if self.is_forgetful(member) {
+            return Ok(());
+        }
+        self.synced(member, records)?;
+        let promises = records.iter().filter_map(|record| match record {
+            Record::Promised { ballot, .. } | Record::Voted(Vote { ballot, .. }) => Some(*ballot),
+            _ => None,
+        });
+        let (kept, promised) = (promises.max().unwrap_or_default(), self.votes.promised(member));
+        require!(kept == promised, "promises last", "it promised {promised}, and recovered {kept}");
+        for slot in self.chosen().until(self.votes.end()) {
+            let Some(vote) = self.votes.latest_vote(member, slot, NO_LIMIT) else { continue };
+            let vote = Record::Voted(Vote { slot, ballot: vote.ballot, value: vote.value.clone() });
+            require!(records.contains(&vote), "votes last", "its log has lost {vote:?}");
+        }
+        Ok(())
+    }
+
+    /// Checks records as `member` hands them to its disk.
+    pub fn writing(&mut self, member: MemberId, records: &[Record]) -> Checked {
+        for record in records {
+            match record {
+                &Record::Voted(Vote { slot, ballot, ref value }) => {
+                    self.may_vote(member)?;
+                    let promised = self.votes.promised(member);
+                    require!(
+                        ballot >= promised,
+                        "promises last",
+                        "it promised {promised}, and voted for {ballot} in slot {slot}"
+                    );
+                    self.votes.propose(slot, ballot, value)?;
+                }
+                Record::Learned { slot, value } => self.learned(*slot, value)?,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    pub fn synced(&mut self, member: MemberId, records: &[Record]) -> Checked {
+        for record in records {
+            match record {
+                Record::Voted(vote) => self.votes.count(member, vote)?,
+                &Record::Promised { ballot, writes } => {
+                    self.votes.promise(member, ballot);
+                    self.directories.entry(member).or_default().writes = writes;
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks a value that a node takes to be chosen.
+    pub fn learned(&self, slot: Slot, value: &Value) -> Checked {
+        require!(
+            self.votes.chosen(slot) == Some(value),
+            "learned is chosen",
+            "it learned {value:?} in slot {slot}, where {}",
+            self.votes.describe(slot)
+        );
+        Ok(())
+    }
+
+    pub fn sent(&mut self, member: MemberId, message: &Message) -> Checked {
+        match *message {
+            Message::Promise(ref promise) => self.promise(member, promise),
+            Message::Accept(Accept { ballot, first, ref values, chosen }) => {
+                for (offset, value) in (0..).zip(values) {
+                    self.votes.propose(first + offset, ballot, value)?;
+                }
+                self.commit(ballot, chosen)
+            }
+            Message::Accepted { ballot, first, end, .. } => {
+                self.may_vote(member)?;
+                first.until(end).try_for_each(|slot| self.is_synced(member, slot, ballot))
+            }
+            Message::Commit { ballot, chosen } => self.commit(ballot, chosen),
+            Message::Report(Report { first, ref values, ref votes, .. }) => {
+                (0..)
+                    .zip(values)
+                    .try_for_each(|(offset, value)| self.learned(first + offset, value))?;
+                votes.iter().try_for_each(|vote| self.is_synced(member, vote.slot, vote.ballot))
+            }
+            Message::Heartbeat(ref heartbeat) => {
+                self.heartbeat(member, heartbeat);
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn promise(&self, member: MemberId, promise: &Promise) -> Checked {
+        let &Promise { ballot, chosen, first, next, ref votes, .. } = promise;
+        self.may_vote(member)?;
+        let promised = self.votes.promised(member);
+        require!(
+            ballot <= promised,
+            "synced before reported",
+            "it reported a promise of {ballot} with only {promised} on disk"
+        );
+        votes.iter().try_for_each(|vote| self.is_synced(member, vote.slot, vote.ballot))?;
+        for slot in first.max(chosen).until(next.unwrap_or(self.votes.end())) {
+            let cast = self.votes.latest_vote(member, slot, ballot).map(|vote| vote.ballot);
+            require!(
+                cast <= votes.iter().find(|vote| vote.slot == slot).map(|vote| vote.ballot),
+                "votes last",
+                "its promise of {ballot} leaves out its vote in slot {slot}"
+            );
+        }
+        Ok(())
+    }
+
+    fn commit(&mut self, ballot: Ballot, chosen: Slot) -> Checked {
+        let checked = self.committed.entry(ballot).or_default();
+        for slot in std::mem::replace(checked, chosen.max(*checked)).until(chosen) {
+            let Some(proposal) = self.votes.proposal(slot, ballot) else { continue };
+            require!(
+                self.votes.chosen(slot) == Some(&proposal.value),
+                "committed is chosen",
+                "it announced slot {slot} under {ballot}, where {}",
+                self.votes.describe(slot)
+            );
+        }
+        Ok(())
+    }
+
+    fn heartbeat(&mut self, member: MemberId, heartbeat: &Heartbeat) {
+        let own = self.directories.entry(member).or_default();
+        own.durable = heartbeat.durable.max(own.durable);
+        if let Some((peer, writes)) = heartbeat.seen {
+            let peer = self.directories.entry(peer).or_default();
+            peer.witnessed = writes.max(peer.witnessed);
+        }
+    }
+
+    fn is_synced(&self, member: MemberId, slot: Slot, ballot: Ballot) -> Checked {
+        require!(
+            self.votes.proposal(slot, ballot).is_some_and(|vote| vote.voters.contains(&member)),
+            "synced before reported",
+            "it reported a vote for {ballot} in slot {slot} that is not on disk"
+        );
+        Ok(())
+    }
+
+    fn may_vote(&self, member: MemberId) -> Checked {
+        require!(
+            !self.is_forgetful(member),
+            "no vote after amnesia",
+            "it acts as an acceptor though a peer has told it of writes that it lost"
+        );
+        Ok(())
+    }
+
+    fn directory(&self, member: MemberId) -> Directory {
+        self.directories.get(&member).copied().unwrap_or_default()
+    }
+}

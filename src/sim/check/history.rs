@@ -1,0 +1,195 @@
+//! Holds what callers are told, and what state machines apply, against one shared history.
+//!
+//! The first machine to apply an index writes the history, and everybody else must match it. Each
+//! command carries a serial number, so linearizability needs no search: the order is known.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::{Checked, require};
+use crate::machine::{Outcome, Verdict};
+use crate::paxos::{CommandId, Digest, MemberId, Route};
+use crate::sim::coverage::{Coverage, Path};
+use crate::sim::subject::extend_trail;
+
+/// One call that a node took.
+#[derive(Clone, Copy, Debug)]
+pub struct Call {
+    pub id: CommandId,
+    /// `None` for a change of membership.
+    pub serial: Option<usize>,
+    /// It reuses an idempotency key for another request, and so may be refused.
+    pub clashes: bool,
+}
+
+/// What one boot of one node owes its callers.
+#[derive(Default)]
+pub struct Session {
+    /// The calls that have no outcome yet, oldest first.
+    pub waiting: VecDeque<Call>,
+    /// For each read: its number, and how long the history was when it began.
+    pub reads: VecDeque<(u64, u64)>,
+    /// For each request to queue: its number, and the latest command that it covers.
+    pub queueing: VecDeque<(u64, Option<usize>)>,
+    /// The latest command taken.
+    pub latest: Option<usize>,
+}
+
+impl Session {
+    /// Whether every call has been answered.
+    pub fn is_idle(&self) -> bool {
+        self.waiting.is_empty() && self.reads.is_empty() && self.queueing.is_empty()
+    }
+}
+
+#[derive(Default)]
+struct Command {
+    index: Option<u64>,
+    /// For each call that carried it, the command that must be applied before that call is.
+    after: Vec<Option<usize>>,
+    /// A hash of the output that a caller was given.
+    output: Option<u64>,
+}
+
+#[derive(Default)]
+pub struct History {
+    commands: Vec<Command>,
+    /// For each index from 1: the command's serial number, and the trail once it is applied.
+    applied: Vec<(usize, u64)>,
+    digests: BTreeMap<u64, u64>,
+    /// The latest command that each directory has reported as queued.
+    queued: BTreeMap<MemberId, usize>,
+}
+
+impl History {
+    /// The index of the last command that any machine has applied.
+    pub fn end(&self) -> u64 {
+        self.applied.len() as u64
+    }
+
+    /// The serial number of the next new command.
+    pub fn next_serial(&self) -> usize {
+        self.commands.len()
+    }
+
+    /// Where a command stands in the history.
+    pub fn index(&self, serial: usize) -> Option<u64> {
+        self.commands[serial].index
+    }
+
+    /// The latest command that `member` has promised to commit.
+    pub fn queued(&self, member: MemberId) -> Option<usize> {
+        self.queued.get(&member).copied()
+    }
+
+    /// Notes that a node took a command: a new one, or a retry of `serial`.
+    pub fn taken(&mut self, member: MemberId, session: &mut Session, id: CommandId, serial: usize) {
+        self.commands.resize_with(self.commands.len().max(serial + 1), Command::default);
+        let before = session.latest.replace(serial).or(self.queued(member));
+        self.commands[serial].after.push(before.filter(|&before| before != serial));
+        session.waiting.push_back(Call { id, serial: Some(serial), clashes: false });
+    }
+
+    pub fn applied(&mut self, index: u64, serial: usize) -> Checked {
+        if let Some(&(first, _)) = self.applied.get(index as usize - 1) {
+            require!(first == serial, "one history", "index {index} is #{first} and #{serial}");
+            return Ok(());
+        }
+        require!(index == self.end() + 1, "one history", "it skipped to index {index}");
+        require!(serial < self.commands.len(), "one history", "nobody submitted #{serial}");
+        let Command { index: earlier, after, .. } = &self.commands[serial];
+        require!(earlier.is_none(), "exactly once", "#{serial} is at {earlier:?} and at {index}");
+        require!(
+            after.iter().any(|before| before.is_none_or(|before| self.index(before).is_some())),
+            "in order",
+            "#{serial} was applied before {after:?}, which its node took first"
+        );
+        self.commands[serial].index = Some(index);
+        self.applied.push((serial, extend_trail(self.trail(index - 1), serial)));
+        Ok(())
+    }
+
+    /// Checks a state machine that claims to hold the first `index` commands.
+    pub fn state(&self, index: u64, trail: u64) -> Checked {
+        require!(
+            index <= self.end() && trail == self.trail(index),
+            "state matches log",
+            "its machine does not hold the effect of exactly the first {index} commands"
+        );
+        Ok(())
+    }
+
+    pub fn digest(&mut self, Digest { index, hash }: Digest) -> Checked {
+        let first = *self.digests.entry(index).or_insert(hash);
+        require!(first == hash, "equal digests", "{first:016x} and {hash:016x} at index {index}");
+        Ok(())
+    }
+
+    /// Checks an outcome, whose output is a serial number and a hash. Returns the call that it
+    /// answers, if anybody waits for it.
+    pub fn answered(
+        &mut self,
+        session: &mut Session,
+        outcome: &Outcome<(usize, u64)>,
+        coverage: &mut Coverage,
+    ) -> Checked<Option<Call>> {
+        let Outcome { id, verdict, route, .. } = outcome;
+        let Some(place) = session.waiting.iter().position(|call| call.id == *id) else {
+            return Ok(None);
+        };
+        require!(place == 0, "answered in order", "{:?} has no outcome", session.waiting[0]);
+        let call = session.waiting.pop_front().expect("it was just found");
+        coverage.hit(match (verdict, call.serial) {
+            (&Verdict::Applied { index, output: (serial, hash), repeated }, Some(asked)) => {
+                let command = &mut self.commands[asked];
+                require!(
+                    serial == asked
+                        && command.index == Some(index)
+                        && *command.output.get_or_insert(hash) == hash,
+                    "right answer",
+                    "#{asked}, at {:?}, was answered with {verdict:?}",
+                    command.index
+                );
+                if repeated { Path::Repeated } else { Path::Acknowledged }
+            }
+            (Verdict::KeyConflict, _) if call.clashes => Path::KeyConflict,
+            (Verdict::Changed(Ok(())), None) if !call.clashes => Path::Changed,
+            (Verdict::Changed(Err(_)), None) if !call.clashes => Path::ChangeRefused,
+            _ => {
+                let detail = format!("{call:?} was answered with {verdict:?}");
+                return Err(super::Violation { check: "right answer", detail });
+            }
+        });
+        match route {
+            Route::Direct => coverage.hit(Path::Direct),
+            Route::Forwarded => coverage.hit(Path::Forwarded),
+            Route::Recovered => coverage.hit(Path::ResultInSnapshot),
+            Route::Prepared => {}
+        }
+        Ok(Some(call))
+    }
+
+    /// Lets the reads up to `number` see a machine that has applied `index` commands, and returns
+    /// how many they are. Each must see all that any machine had applied when it began.
+    pub fn readable(&self, session: &mut Session, number: u64, index: u64) -> Checked<u64> {
+        let ready = session.reads.iter().take_while(|read| read.0 <= number).count();
+        for (_, floor) in session.reads.drain(..ready) {
+            require!(
+                index >= floor,
+                "linearizable read",
+                "it began after {floor}, and saw {index}"
+            );
+        }
+        Ok(ready as u64)
+    }
+
+    /// Notes that the requests to queue up to `number` are fulfilled.
+    pub fn stored(&mut self, member: MemberId, session: &mut Session, number: u64) {
+        let ready = session.queueing.iter().take_while(|request| request.0 <= number).count();
+        let latest = session.queueing.drain(..ready).filter_map(|(_, latest)| latest);
+        self.queued.extend(latest.map(|serial| (member, serial)));
+    }
+
+    fn trail(&self, index: u64) -> u64 {
+        index.checked_sub(1).map_or(0, |last| self.applied[last as usize].1)
+    }
+}

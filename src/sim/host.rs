@@ -1,0 +1,332 @@
+//! One machine: what outlives its process, and the ways in which that starts and ends.
+
+use std::path::Path as FilePath;
+use std::sync::Arc;
+
+use super::HOSTS;
+use super::callers::CLASH;
+use super::check::{Call, Checked, Violation, require};
+use super::coverage::Path;
+use super::dice::Dice;
+use super::disk::{Disk, Image, Mishap};
+use super::network::Hosts;
+use super::plan::Plan;
+use super::process::Process;
+use super::subject::{Initial, Numbered, Plain, Subject};
+use super::world::{Topic, World, blame};
+use crate::machine::{self, Keeper, Started};
+use crate::net::Wire;
+use crate::paxos::{Identity, Member, MemberId, NodeId, Settings, Time};
+use crate::storage::{Directory, StorageError};
+
+const DATA: &str = "data";
+const KEY: [u8; 32] = *b"the key of the simulated cluster";
+
+/// A monotonic clock with its own start and its own idea of a second.
+#[derive(Clone, Copy)]
+pub struct Clock {
+    pub start: Time,
+    pub percent: u32,
+}
+
+impl Clock {
+    pub fn read(self, now: Time) -> Time {
+        self.start + Time::from_nanos(now.as_nanos() as u64 * u64::from(self.percent) / 100)
+    }
+
+    /// The true time at which it first shows `reading`.
+    pub fn when(self, reading: Time) -> Time {
+        let nanos = reading.saturating_sub(self.start).as_nanos().min(1 << 56) as u64;
+        Time::from_nanos((nanos * 100).div_ceil(self.percent.into()))
+    }
+}
+
+/// A copy of a data directory.
+pub struct Backup {
+    image: Image,
+    member: MemberId,
+    writes: u64,
+}
+
+pub struct Host<M: Plain> {
+    pub name: &'static str,
+    pub node: NodeId,
+    pub disk: Disk,
+    pub clock: Clock,
+    pub keeper: Keeper<Subject<M>>,
+    /// The seats that its hosts file names.
+    pub hosts_file: Hosts,
+    pub process: Option<Box<Process<M>>>,
+    pub boots: u64,
+    /// The member id that it last started with.
+    pub member: Option<MemberId>,
+    /// Its directory names a cluster, so it will not found another.
+    pub knows_cluster: bool,
+    /// Its directory has been harmed, so `member` may never vote again.
+    pub harmed: bool,
+    /// It has stopped because it was removed.
+    pub removed: bool,
+    /// The least that its disk takes over one job.
+    pub disk_time: Time,
+    pub paused_until: Time,
+    pub disk_stalled_until: Time,
+    pub machine_stalled_until: Time,
+    /// Whether a crash that has been prepared for it will take the power too.
+    pub crash_cuts_power: bool,
+    pub backup: Option<Backup>,
+}
+
+/// Where the host with this number listens.
+pub fn address(host: usize) -> Member {
+    Member::new(HOSTS[host], HOSTS[host], [1, 2, 3])
+}
+
+impl<M: Plain> Host<M> {
+    pub fn new(number: usize, plan: &Plan, initial: Initial<M>, seed: u64) -> Host<M> {
+        let disk = Disk::new(seed, plan.geometry.sector_bytes);
+        Host {
+            name: HOSTS[number],
+            node: NodeId::of(HOSTS[number]),
+            keeper: Subject::keeper(initial, &disk, plan.persistent),
+            disk,
+            clock: Clock { start: Time::ZERO, percent: 100 },
+            hosts_file: (0..plan.nodes).collect(),
+            process: None,
+            boots: 0,
+            member: None,
+            knows_cluster: false,
+            harmed: false,
+            removed: false,
+            disk_time: plan.disk_time,
+            paused_until: Time::ZERO,
+            disk_stalled_until: Time::ZERO,
+            machine_stalled_until: Time::ZERO,
+            crash_cuts_power: false,
+            backup: None,
+        }
+    }
+
+    /// The index of the last command that its machine has applied, while it runs.
+    pub fn applied(&self) -> Option<u64> {
+        self.keeper.reader().read(|_, index| index)
+    }
+
+    pub fn describe(&self, now: Time) -> String {
+        let Host { name, member, .. } = self;
+        let member = member.unwrap_or_default();
+        let Some(process) = &self.process else {
+            return format!("{name} ({member}): {}", if self.removed { "removed" } else { "down" });
+        };
+        let status = process.replica.status(self.clock.read(now));
+        let reachable = status.members.iter().filter(|peer| peer.reachable);
+        let reachable: Vec<&str> = reachable.map(|peer| &*peer.member.name).collect();
+        let remarks = status.waiting_for.iter().chain(&status.warnings);
+        format!(
+            "{name} ({member}): {:?} leader={} chosen={} applied={} pending={} reaches={}{}",
+            status.standing,
+            status.leader.as_deref().unwrap_or("none"),
+            status.chosen,
+            status.applied,
+            status.pending,
+            reachable.join(","),
+            remarks.map(|remark| format!("; {remark}")).collect::<String>(),
+        )
+    }
+}
+
+impl<M: Plain> World<M> {
+    /// Starts the host's node, unless it is running. A mishap on its disk may stop it again.
+    pub fn start(&mut self, host: usize) -> Checked {
+        if self.process(host).is_some() {
+            return Ok(());
+        }
+        self.report(host, "starts");
+        let started = match self.recover(host) {
+            Ok((directory, started)) => self.launch(host, directory, started),
+            Err(error) => self.storage_failed(host, &error),
+        };
+        started.map_err(|violation| blame(host, violation))
+    }
+
+    /// Ends the host's process at once. Unsynced writes survive unless the power goes too.
+    pub fn crash(&mut self, host: usize, cuts_power: bool) {
+        if self.stop(host) {
+            self.coverage.hit(if cuts_power { Path::PowerFailure } else { Path::Kill });
+            self.report(host, if cuts_power { "loses power" } else { "is killed" });
+        }
+        if cuts_power {
+            self.hosts[host].disk.lose_power();
+        }
+    }
+
+    /// Drops the host's process, and tells whether it had one.
+    pub fn stop(&mut self, host: usize) -> bool {
+        let host = &mut self.hosts[host];
+        host.paused_until = Time::ZERO;
+        let process = host.process.take();
+        process.map(|process| self.coverage.include(process.replica.counters())).is_some()
+    }
+
+    /// Stops a node whose disk has failed it. Without a mishap to blame, storage is at fault.
+    pub fn storage_failed(&mut self, host: usize, error: &StorageError) -> Checked {
+        let was_running = self.stop(host);
+        let path = match self.hosts[host].disk.mend() {
+            Some(Mishap::Crash) if was_running => Path::CrashInStorage,
+            Some(Mishap::Crash) => Path::CrashInRecovery,
+            Some(Mishap::Full) => Path::FullDisk,
+            Some(Mishap::FailedSync) => Path::FailedSync,
+            None if self.hosts[host].harmed && matches!(error, StorageError::NoPeer(_)) => {
+                Path::Rot
+            }
+            None => return Err(Violation { check: "storage works", detail: error.to_string() }),
+        };
+        self.coverage.hit(path);
+        self.report(host, format_args!("stops: {error}"));
+        self.crash(host, self.hosts[host].crash_cuts_power);
+        Ok(())
+    }
+
+    /// Does what a node does when it finds that it has lost promises or votes.
+    pub fn start_over(&mut self, host: usize, reason: &str) -> Checked {
+        require!(self.hosts[host].harmed, "no needless amnesia", "it gave up its vote: {reason}");
+        self.coverage.hit(Path::Amnesia);
+        let (directory, seed) = (self.running(host).directory.clone(), self.random.u64(..));
+        self.stop(host);
+        match directory.set_aside(reason, &self.settings(host).hosts, seed) {
+            Ok(note) => self.report(host, format_args!("warns: {note}")),
+            Err(error) => return self.storage_failed(host, &error),
+        }
+        drop(directory);
+        self.start(host)
+    }
+
+    /// Stops the node and deletes its directory, the cluster's id included.
+    pub fn wipe(&mut self, host: usize) {
+        self.harm(host, Path::Wipe, "loses its disk");
+        self.hosts[host].disk.wipe();
+        self.hosts[host].knows_cluster = false;
+        self.hosts[host].hosts_file = self.seated().with(host);
+    }
+
+    /// Stops the node and clears its directory, as an operator's `reset` does.
+    pub fn reset(&mut self, host: usize) -> Checked {
+        self.harm(host, Path::Reset, "is reset");
+        let seed = self.random.u64(..);
+        let done = self.open(host).and_then(|directory| directory.reset(false, seed));
+        done.or_else(|error| self.storage_failed(host, &error))
+    }
+
+    /// Flips one bit in a file whose path contains `name`. All is flushed first, since rot in a
+    /// write whose mark is not durable cannot be told from a tear.
+    pub fn rot(&mut self, host: usize, name: &str, bit: Option<usize>) {
+        let disk = self.hosts[host].disk.clone();
+        let mut files = disk.files();
+        files.retain(|(path, _)| path.to_string_lossy().contains(name));
+        if files.is_empty() {
+            return;
+        }
+        let (path, bytes) = &files[bit.map_or_else(|| self.random.usize(..files.len()), |_| 0)];
+        let bit = bit.unwrap_or_else(|| self.random.usize(..bytes * 8));
+        disk.flush();
+        disk.flip(path, bit).expect("the file was just listed");
+        self.coverage.hit(Path::Rot);
+        self.report(host, format_args!("has a bit flipped at offset {} of {path:?}", bit / 8));
+        // A snapshot in transit is checked by whoever installs it, and costs no vote.
+        self.hosts[host].harmed |= !name.starts_with("snapshot");
+    }
+
+    pub fn copy_directory(&mut self, host: usize) {
+        let Host { disk, member, backup, .. } = &mut self.hosts[host];
+        let writes = |member| self.agreement.writes(member);
+        *backup =
+            member.map(|member| Backup { image: disk.image(), member, writes: writes(member) });
+    }
+
+    /// Puts the copy back, provided that a peer has seen the directory further on.
+    pub fn roll_back(&mut self, host: usize) -> bool {
+        let Host { member, backup, .. } = &mut self.hosts[host];
+        let noticeable = |backup: &mut Backup| {
+            Some(backup.member) == *member
+                && self.agreement.witnessed(backup.member) > backup.writes
+        };
+        let Some(Backup { image, member, writes }) = backup.take_if(noticeable) else {
+            return false;
+        };
+        self.harm(host, Path::Rollback, "is rolled back to an older copy of its directory");
+        self.hosts[host].disk.restore(&image);
+        self.agreement.rolled_back(member, writes);
+        true
+    }
+
+    fn harm(&mut self, host: usize, path: Path, text: &str) {
+        self.stop(host);
+        self.hosts[host].disk.mend();
+        self.hosts[host].harmed = true;
+        self.coverage.hit(path);
+        self.report(host, text);
+    }
+
+    fn settings(&self, host: usize) -> Settings {
+        Settings {
+            own: address(host),
+            hosts: self.hosts[host].hosts_file.iter().map(address).collect(),
+            policy: self.plan.policy,
+            limits: self.plan.limits.clone(),
+        }
+    }
+
+    fn open(&self, host: usize) -> Result<Directory, StorageError> {
+        let disk = Arc::new(self.hosts[host].disk.clone());
+        Directory::open(disk, FilePath::new(DATA), HOSTS[host], self.plan.geometry)
+    }
+
+    fn recover(&mut self, host: usize) -> Result<(Directory, Started<Subject<M>>), StorageError> {
+        let (directory, settings, seed) =
+            (self.open(host)?, self.settings(host), self.random.u64(..));
+        let Host { keeper, clock, .. } = &mut self.hosts[host];
+        clock.start = self.random.up_to(Time::from_secs(100));
+        let started = machine::start(&directory, keeper, &settings, clock.read(self.now), seed)?;
+        Ok((directory, started))
+    }
+
+    fn launch(
+        &mut self,
+        host: usize,
+        directory: Directory,
+        started: Started<Subject<M>>,
+    ) -> Checked {
+        let read = directory.identity().and_then(|own| Ok((directory.read_log(&own)?, own)));
+        let (log, Identity { member, cluster, .. }) = read.expect("recovery has just read both");
+        for note in &started.notes {
+            self.coverage.add(Path::Tear, note.contains("torn write").into());
+            self.coverage.add(Path::SetAside, note.contains("set aside").into());
+            self.report(host, format_args!("warns: {note}"));
+        }
+        self.note(Topic::Detail, format_args!("{} is member {member}", HOSTS[host]));
+        let forgetful = self.agreement.is_forgetful(member);
+        let machine = &mut self.hosts[host];
+        let is_same = machine.member.replace(member).is_none_or(|former| former == member);
+        require!(is_same || machine.harmed, "no needless amnesia", "it has a new member id");
+        // Rot that recovery has passed over lies where nothing will ever read it.
+        (machine.harmed, machine.knows_cluster) = (forgetful, cluster.is_some());
+        machine.boots += 1;
+
+        let entropy = std::array::from_fn(|_| self.random.u8(..));
+        let wire = Wire::new(machine.node, self.plan.sealed.then_some(&KEY), entropy);
+        let mut process = Process::new(started, directory, wire, member);
+        process.addresses = machine.hosts_file;
+        process.secluded = forgetful;
+        for (id, bytes) in process.replica.inherited() {
+            let command: Numbered<M::Command> =
+                machine::decode(&bytes).expect("it was encoded here");
+            let (serial, clashes) = (Some(command.serial), command.serial == CLASH);
+            process.session.waiting.push_back(Call { id, serial, clashes });
+            self.coverage.hit(Path::Inherited);
+        }
+        machine.process = Some(Box::new(process));
+        self.agreement.recovered(member, &log.records)?;
+        self.check_machine(host)?;
+        self.wake(host, self.now);
+        Ok(())
+    }
+}

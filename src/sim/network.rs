@@ -1,0 +1,179 @@
+//! A network that loses, repeats, delays, garbles and partitions.
+//!
+//! It decides each datagram's fate as it is sent. The world carries it from there.
+
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::HOSTS;
+use super::coverage::{Coverage, Path};
+use super::dice::Dice;
+use crate::paxos::{Message, Role, Time};
+
+/// Long enough for a datagram to outlive its ballot, its sender's boot, or a membership.
+const LONG_DELAY: Duration = Duration::from_secs(2);
+
+/// What every link does to datagrams. The rates are chances for each one.
+#[derive(Clone, Copy, Debug)]
+pub struct Weather {
+    pub latency: Duration,
+    pub jitter: Duration,
+    pub loss: f64,
+    pub duplication: f64,
+    pub long_delay: f64,
+    pub garbling: f64,
+}
+
+impl Weather {
+    pub fn calm(latency: Duration) -> Weather {
+        let jitter = Duration::ZERO;
+        Weather { latency, jitter, loss: 0.0, duplication: 0.0, long_delay: 0.0, garbling: 0.0 }
+    }
+}
+
+/// A class of datagrams, with a bit for each role and each kind of message.
+#[derive(Clone, Copy, Debug)]
+pub struct Class(u32);
+
+impl Class {
+    pub const ALL: Class = Class(u32::MAX);
+
+    pub fn role(destination: Role) -> Class {
+        Class(1 << destination as u32)
+    }
+
+    /// The messages at this place in [`Message::KINDS`].
+    pub fn kind(index: usize) -> Class {
+        Class(1 << (Role::ALL.len() + index))
+    }
+
+    pub fn of(message: &Message) -> Class {
+        Class(Class::role(message.destination()).0 | Class::kind(message.kind_index()).0)
+    }
+
+    pub fn overlaps(self, other: Class) -> bool {
+        self.0 & other.0 != 0
+    }
+}
+
+/// A set of hosts, by their numbers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Hosts(u16);
+
+impl Hosts {
+    pub const ALL: Hosts = Hosts((1 << HOSTS.len()) - 1);
+
+    pub fn one(host: usize) -> Hosts {
+        Hosts(1 << host)
+    }
+
+    pub fn has(self, host: usize) -> bool {
+        self.0 >> host & 1 == 1
+    }
+
+    pub fn with(self, host: usize) -> Hosts {
+        Hosts(self.0 | 1 << host)
+    }
+
+    pub fn without(self, others: Hosts) -> Hosts {
+        Hosts(self.0 & !others.0)
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = usize> {
+        (0..HOSTS.len()).filter(move |&host| self.has(host))
+    }
+
+    pub fn count(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
+    pub fn pick(self, random: &mut Rng) -> Option<usize> {
+        self.iter().nth(random.usize(..self.count().max(1)))
+    }
+
+    pub fn names(self) -> String {
+        self.iter().map(|host| HOSTS[host]).collect::<Vec<_>>().join(",")
+    }
+}
+
+impl FromIterator<usize> for Hosts {
+    fn from_iter<I: IntoIterator<Item = usize>>(hosts: I) -> Hosts {
+        hosts.into_iter().fold(Hosts::default(), Hosts::with)
+    }
+}
+
+/// Stops a class of datagrams in one direction.
+#[derive(Clone, Copy, Debug)]
+pub struct Cut {
+    pub from: Hosts,
+    pub to: Hosts,
+    pub class: Class,
+    pub until: Time,
+    /// What to count each datagram that it stops as.
+    pub path: Path,
+}
+
+#[derive(Clone, Debug)]
+pub struct Datagram {
+    pub from: usize,
+    pub to: usize,
+    pub bytes: Vec<u8>,
+}
+
+pub struct Network {
+    pub weather: Weather,
+    pub cuts: Vec<Cut>,
+    /// Between these hosts, neither the weather nor a cut does any harm.
+    pub healed: Hosts,
+    /// When the last datagram on each link arrives.
+    last_arrival: [[Time; HOSTS.len()]; HOSTS.len()],
+    random: Rng,
+}
+
+impl Network {
+    pub fn new(weather: Weather, random: Rng) -> Network {
+        let last_arrival = Default::default();
+        Network { weather, cuts: Vec::new(), healed: Hosts::default(), last_arrival, random }
+    }
+
+    /// When `datagram` arrives, and when its duplicate does. It may be garbled on the way.
+    pub fn send(
+        &mut self,
+        now: Time,
+        datagram: &mut Datagram,
+        class: Class,
+        coverage: &mut Coverage,
+    ) -> [Option<Time>; 2] {
+        let (from, to, weather) = (datagram.from, datagram.to, self.weather);
+        if self.healed.has(from) && self.healed.has(to) {
+            return [Some(now + weather.latency + self.random.up_to(weather.jitter)), None];
+        }
+        self.cuts.retain(|cut| now < cut.until);
+        let stops = |cut: &&Cut| cut.from.has(from) && cut.to.has(to) && cut.class.overlaps(class);
+        let cut = self.cuts.iter().find(stops).map(|cut| cut.path);
+        if let Some(path) = cut.or_else(|| self.random.chance(weather.loss).then_some(Path::Lost)) {
+            coverage.hit(path);
+            return [None, None];
+        }
+        if self.random.chance(weather.garbling) {
+            coverage.hit(Path::Garbled);
+            let position = self.random.usize(..datagram.bytes.len());
+            datagram.bytes[position] ^= 1 << self.random.u8(..8);
+        }
+        let arrival = now + self.delay(weather.long_delay, coverage);
+        let last = std::mem::replace(&mut self.last_arrival[from][to], arrival);
+        coverage.add(Path::Reordered, (arrival < last).into());
+        let duplicated = self.random.chance(weather.duplication);
+        coverage.add(Path::Duplicated, duplicated.into());
+        [Some(arrival), duplicated.then(|| now + self.delay(0.3, coverage))]
+    }
+
+    fn delay(&mut self, long_chance: f64, coverage: &mut Coverage) -> Duration {
+        if self.random.chance(long_chance) {
+            coverage.hit(Path::Delayed);
+            return self.weather.latency + self.random.scaled(LONG_DELAY);
+        }
+        self.weather.latency + self.random.up_to(self.weather.jitter)
+    }
+}

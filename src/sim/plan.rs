@@ -1,0 +1,104 @@
+//! What a seed decides before its run begins.
+//!
+//! Each seed draws its own cluster, limits and rates, and leaves many faults out altogether. A run
+//! with every fault at once mostly stands still, while one with a few goes deep into their paths.
+
+use std::fmt;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::dice::Dice;
+use super::network::Weather;
+use crate::paxos::{Limits, Policy};
+use crate::storage::Geometry;
+
+/// The cluster and the machines that it runs on.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// How many seats the cluster is founded with.
+    pub nodes: usize,
+    pub policy: Policy,
+    pub limits: Limits,
+    pub geometry: Geometry,
+    pub sealed: bool,
+    /// Whether the state machine keeps its own files.
+    pub persistent: bool,
+    pub weather: Weather,
+    /// The least that a disk takes over one job.
+    pub disk_time: Duration,
+    /// The most that a worker, a turn of the loop or a timer is late by.
+    pub lateness: Duration,
+}
+
+impl Plan {
+    /// Default limits on a faultless network, where nothing is left to chance.
+    pub fn calm(nodes: usize, policy: Policy) -> Plan {
+        Plan {
+            nodes,
+            policy,
+            limits: Limits::default(),
+            geometry: Geometry { sector_bytes: 64, segment_bytes: 4096, spare_segments: 2 },
+            sealed: false,
+            persistent: false,
+            weather: Weather::calm(Duration::from_micros(100)),
+            disk_time: Duration::from_micros(200),
+            lateness: Duration::ZERO,
+        }
+    }
+
+    pub fn draw(random: &mut Rng) -> Plan {
+        let latency = Duration::from_micros(random.pick(&[50, 50, 300, 300, 2000, 10_000, 50_000]));
+        let policies = [Policy::LastCommitter, Policy::LastCommitter, Policy::Bully, Policy::None];
+        Plan {
+            nodes: random.pick(&[1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 4, 5, 5, 5, 6, 7]),
+            policy: random.pick(&policies),
+            limits: draw_limits(random),
+            geometry: Geometry {
+                sector_bytes: random.pick(&[64, 64, 256]),
+                segment_bytes: random.pick(&[512, 2048, 8192]),
+                spare_segments: random.u64(..3),
+            },
+            sealed: random.chance(0.2),
+            persistent: random.chance(0.3),
+            weather: Weather {
+                latency,
+                jitter: latency * random.pick(&[0, 1, 1, 4]),
+                loss: random.pick(&[0.0, 0.0, 0.01, 0.05, 0.1, 0.2, 0.3, 0.5]),
+                duplication: random.pick(&[0.0, 0.0, 0.02, 0.2]),
+                long_delay: random.pick(&[0.0, 0.0, 0.01, 0.1]),
+                garbling: random.pick(&[0.0, 0.0, 0.0, 0.01]),
+            },
+            disk_time: Duration::from_micros(random.pick(&[20, 200, 200, 1000, 5000])),
+            lateness: Duration::from_micros(random.pick(&[0, 50, 300, 2000])),
+        }
+    }
+}
+
+fn draw_limits(random: &mut Rng) -> Limits {
+    let usual = Limits::default();
+    let window = random.pick(&[1, 2, 3, 4, 8, 8, 16, 64]);
+    Limits {
+        window,
+        value_bytes: random.pick(&[160, 300, usual.value_bytes]),
+        backlog_slots: window * random.pick(&[2, 4, 32]),
+        unsynced_bytes: random.pick(&[2048, 16_384, usual.unsynced_bytes]),
+        queue_commands: random.pick(&[4, 32, 256]),
+        queue_bytes: random.pick(&[16_384, usual.queue_bytes]),
+        retain_bytes: random.pick(&[0, 256, 2048, usual.retain_bytes]),
+        checkpoint_every: random.pick(&[1, 5, 5, 50]),
+        checkpoint_bytes: random.pick(&[512, 4096, usual.checkpoint_bytes]),
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Plan { nodes, policy, sealed, persistent, disk_time, lateness, .. } = self;
+        writeln!(
+            f,
+            "nodes={nodes} policy={policy} sealed={sealed} persistent={persistent} \
+             disk={disk_time:?} lateness={lateness:?}"
+        )?;
+        write!(f, "{:?}\n{:?}", self.weather, self.limits)
+    }
+}

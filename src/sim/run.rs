@@ -1,0 +1,246 @@
+//! One seed's run, in three acts.
+//!
+//! In the *storm*, callers and faults act at random. Then only a *majority* is healed, and each of
+//! its members must commit a command and serve a read, whatever the others do. Last, everything is
+//! healed, and every seat must come to hold the whole history.
+
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::callers::{Crowd, Generator};
+use super::check::{Checked, require};
+use super::coverage::Path;
+use super::dice::Dice;
+use super::nemesis::Nemesis;
+use super::network::{Class, Cut, Hosts};
+use super::plan::Plan;
+use super::subject::{Initial, Plain};
+use super::world::{Topic, World};
+use crate::paxos::{Slot, Time};
+
+/// How long healed nodes have to make progress: many times the protocol's longest timeout.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// How often nodes are restarted, bounds checked, and progress looked for.
+const TICK: Duration = Duration::from_millis(40);
+
+pub struct Run<'a, M: Plain> {
+    pub world: World<M>,
+    crowd: Crowd<M::Command>,
+    nemesis: Nemesis,
+    storm: Duration,
+    /// Takes each line of the trace.
+    tracer: Option<&'a mut dyn FnMut(&str)>,
+}
+
+impl<'a, M: Plain> Run<'a, M> {
+    pub fn new(
+        seed: u64,
+        initial: &Initial<M>,
+        generator: &Generator<M::Command>,
+        tracer: Option<&'a mut dyn FnMut(&str)>,
+    ) -> Run<'a, M> {
+        let mut random = Rng::with_seed(xxhash_rust::xxh3::xxh3_64(&seed.to_le_bytes()));
+        let plan = Plan::draw(&mut random);
+        let storm = Duration::from_millis(random.pick(&[300, 1000, 3000, 5000]));
+        let storm = storm + (plan.weather.latency + plan.disk_time) * 60;
+        let crowd = Crowd::draw(generator.clone(), storm, &mut random);
+        let nemesis = Nemesis::draw(storm, &mut random);
+        let mut world = World::new(plan, initial, random);
+        world.trace = tracer.is_some().then(Vec::new);
+        Run { world, crowd, nemesis, storm, tracer }
+    }
+
+    pub fn play(&mut self) -> Checked {
+        self.world.note(Topic::News, self.world.plan.clone());
+        self.rage()?;
+        self.heal_majority()?;
+        self.heal_all()
+    }
+
+    /// Hands the trace so far to the tracer.
+    pub fn flush(&mut self) {
+        let (Some(lines), Some(tracer)) = (&mut self.world.trace, &mut self.tracer) else { return };
+        for line in lines.drain(..) {
+            tracer(&format!("{:>10.6} {}", line.at.as_secs_f64(), line.text));
+        }
+    }
+
+    fn advance(&mut self, end: Time) -> Checked {
+        self.flush();
+        self.world.run_until(end)
+    }
+
+    fn rage(&mut self) -> Checked {
+        let world = &mut self.world;
+        let (drifts, staggers) = (world.random.chance(0.3), world.random.chance(0.2));
+        for host in world.hosts.iter_mut().filter(|_| drifts) {
+            host.clock.percent = world.random.pick(&[50, 90, 99, 101, 110, 200]);
+        }
+        world.coverage.add(Path::Drift, drifts.into());
+        for host in 0..world.plan.nodes {
+            if !staggers || world.random.bool() {
+                world.start(host)?;
+            }
+        }
+        let mut next_tick = TICK;
+        while self.world.now < self.storm {
+            self.advance(next_tick.min(self.crowd.next_call).min(self.nemesis.next_fault))?;
+            if self.nemesis.next_fault <= self.world.now {
+                self.nemesis.strike(&mut self.world)?;
+            }
+            if self.crowd.next_call <= self.world.now {
+                self.crowd.call(&mut self.world);
+            }
+            if next_tick <= self.world.now {
+                next_tick += TICK;
+                self.world.check_bounds()?;
+            }
+            self.nemesis.revive(&mut self.world)?;
+        }
+        Ok(())
+    }
+
+    fn heal_majority(&mut self) -> Checked {
+        self.world.note(Topic::News, "the storm ends, and only a majority is healed");
+        self.widen_majority()?;
+        let world = &mut self.world;
+        let others = Hosts::ALL.without(world.network.healed);
+        world.coverage.add(
+            Path::MajorityOnly,
+            (world.seated().without(world.network.healed).count() > 0).into(),
+        );
+        for host in others.iter() {
+            let (one, until, path) = (Hosts::one(host), Time::MAX, Path::OneWayPartition);
+            let cut = |from, to| Cut { from, to, class: Class::ALL, until, path };
+            match world.random.u8(..4) {
+                0 => world.crash(host, true),
+                1 => world.network.cuts.push(cut(one, Hosts::ALL)),
+                2 => world.network.cuts.push(cut(Hosts::ALL, one)),
+                _ => {}
+            }
+        }
+        self.demand_progress("a majority makes progress", Run::widen_majority)
+    }
+
+    /// Heals hosts until they are a majority of every configuration that is needed. Changes that
+    /// were under way may yet add configurations.
+    fn widen_majority(&mut self) -> Checked {
+        let world = &mut self.world;
+        let mut healed = world.network.healed.without(world.those(|host| host.removed));
+        for configuration in world.agreement.needed() {
+            let voters = configuration.voters.iter().filter_map(|&member| world.intact(member));
+            let founders = (0..world.plan.nodes).filter(|_| !world.is_formed());
+            let voters: Hosts = voters.chain(founders).collect();
+            let voters = voters.without(world.those(|host| host.removed));
+            // Who founded the cluster is for the blank nodes to say, so slot 0 gets them all.
+            let is_founding = configuration.first == Slot(0) && world.is_formed();
+            let quorum = if is_founding { voters.count() } else { configuration.quorum };
+            while voters.count() - voters.without(healed).count() < quorum
+                && let Some(host) = voters.without(healed).pick(&mut world.random)
+            {
+                healed = healed.with(host);
+            }
+        }
+        self.heal(healed)
+    }
+
+    fn heal_all(&mut self) -> Checked {
+        self.world.note(Topic::News, "everything is healed");
+        for host in self.world.those(|host| host.harmed).iter() {
+            // Rot comes to light at a start. A rollback may have outlived all its witnesses.
+            let member = self.world.hosts[host].member.unwrap_or_default();
+            if self.world.agreement.is_forgetful(member) {
+                self.world.reset(host)?;
+            }
+            self.world.crash(host, false);
+        }
+        self.demand_progress("everybody recovers", |run| run.heal(Hosts::ALL))?;
+        let world = &self.world;
+        for host in world.seated().iter().map(|host| &world.hosts[host]) {
+            let queued = host.member.and_then(|member| world.history.queued(member));
+            require!(
+                queued.is_none_or(|serial| world.history.index(serial).is_some()),
+                "queued is applied",
+                "{} reported {queued:?} as queued",
+                host.name
+            );
+        }
+        Ok(())
+    }
+
+    fn heal(&mut self, healed: Hosts) -> Checked {
+        let world = &mut self.world;
+        for number in healed.without(world.network.healed).iter() {
+            let host = &mut world.hosts[number];
+            (host.paused_until, host.disk_stalled_until, host.machine_stalled_until) =
+                Default::default();
+            host.disk.mend();
+            if let Some(process) = &mut host.process {
+                process.ambush = None;
+                world.report(number, "is healed");
+                world.wake(number, world.now);
+            }
+        }
+        world.network.healed = healed;
+        let startable = self.nemesis.upheaval.startable(world);
+        let mut down = startable.iter().filter(|&host| healed.has(host));
+        down.try_for_each(|host| self.nemesis.upheaval.start(world, host))
+    }
+
+    /// Runs until every healed seat votes, has committed a new command, and has served a read
+    /// that began after that. `tend` keeps the right hosts healed.
+    fn demand_progress(&mut self, check: &'static str, tend: fn(&mut Self) -> Checked) -> Checked {
+        let deadline = self.world.now + PATIENCE;
+        let mut errands = [Errand::default(); super::HOSTS.len()];
+        loop {
+            tend(self)?;
+            let due = self.world.seated().without(Hosts::ALL.without(self.world.network.healed));
+            let late: Hosts =
+                due.iter().filter(|&host| !self.pursue(host, &mut errands[host])).collect();
+            if late.count() == 0 {
+                return Ok(());
+            }
+            require!(
+                self.world.now < deadline,
+                check,
+                "{} could not write and read within {PATIENCE:?}, with {} healed",
+                late.names(),
+                due.names()
+            );
+            self.advance(self.world.now + TICK)?;
+            self.world.check_bounds()?;
+        }
+    }
+
+    /// Takes the next step of a host's errand, and tells whether it is done.
+    fn pursue(&mut self, host: usize, errand: &mut Errand) -> bool {
+        let boot = self.world.hosts[host].boots;
+        if errand.boot != boot {
+            *errand = Errand { boot, ..Errand::default() };
+        }
+        let Some(process) = self.world.process(host).filter(|process| !process.closing) else {
+            return false;
+        };
+        let (member, is_idle) = (process.member, process.session.is_idle());
+        let is_answered = process.session.waiting.is_empty();
+        if !errand.written {
+            errand.written = self.crowd.write(&mut self.world, host);
+        } else if is_answered && !errand.read {
+            self.world.read(host, PATIENCE * 2);
+            errand.read = true;
+        } else if is_idle {
+            return self.world.agreement.seats().any(|(_, holder)| holder == Some(member));
+        }
+        false
+    }
+}
+
+/// How far one boot of a healed host has come with its proof of progress.
+#[derive(Clone, Copy, Default)]
+struct Errand {
+    boot: u64,
+    written: bool,
+    read: bool,
+}

@@ -1,0 +1,308 @@
+//! A simulated cluster that does as it is told, for tests that tell one story.
+//!
+//! A command is a verb, words, and `key=value` options. Time passes only in `wait` and `settle`.
+//! All the checks of a random run stay on.
+//!
+//! | Command | Does |
+//! |---|---|
+//! | `start`, `kill`, `unplug`, `stop` NODES | starts; kills; cuts the power; stops cleanly |
+//! | `wipe`, `reset`, `copy`, `roll_back` NODES | harms a directory, or copies it for `roll_back` |
+//! | `rot` NODES `file= offset=` | flips a bit |
+//! | `fail` NODES `with=crash/full/sync after=` | strikes that many disk operations ahead |
+//! | `pause`, `stall`, `slow`, `jump` NODES `for=` | holds the process or its disk; sets the time of a sync; advances the clock |
+//! | `isolate` NODES, `cut from= to= kind=`, `loss` PERCENT, `heal` | breaks and mends the network |
+//! | `record`, `replay` | delivers every datagram since `record` again, lost ones too |
+//! | `submit` NODES `count= bytes= keyed=`, `retry` NODES `command=` | writes |
+//! | `read`, `queue`, `lead` NODES, `add`, `remove` NODES `at= host=` | the other calls |
+//! | `wait` TIME, `settle` [NODES], `status` | lets time pass, or until all calls are answered |
+
+use std::collections::BTreeMap;
+use std::error::Error;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::HOSTS;
+use super::callers::Request;
+use super::coverage::Path;
+use super::disk::Mishap;
+use super::host::address;
+use super::network::{Class, Cut, Hosts};
+use super::plan::Plan;
+use super::subject::{Initial, Registers};
+use super::world::{Happening, Topic, World};
+use crate::paxos::{Change, Member, Message, Status, Time};
+
+type Result<T = ()> = std::result::Result<T, Box<dyn Error>>;
+
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Long enough for a Commit that had no Accept to ride on.
+const AFTERMATH: Duration = Duration::from_millis(20);
+
+/// A cluster under a script. It serves this crate's own tests, and is no part of its stable API.
+pub struct Script {
+    world: World<Registers>,
+    requests: Vec<Request>,
+}
+
+/// What follows a command's verb.
+struct Arguments<'a> {
+    words: Vec<&'a str>,
+    options: BTreeMap<&'a str, &'a str>,
+}
+
+impl<'a> Arguments<'a> {
+    fn parse(text: &'a str) -> Arguments<'a> {
+        let words = text.split_whitespace().filter(|word| !word.contains('=')).collect();
+        let options = text.split_whitespace().filter_map(|word| word.split_once('=')).collect();
+        Arguments { words, options }
+    }
+
+    fn get<T: FromStr>(&self, key: &str, usual: T) -> Result<T> {
+        let Some(text) = self.options.get(key) else { return Ok(usual) };
+        text.parse().map_err(|_| format!("{key} cannot be {text}").into())
+    }
+
+    fn text(&self, key: &str) -> Result<&'a str> {
+        Ok(self.options.get(key).ok_or(format!("{key}= is missing"))?)
+    }
+
+    fn word(&self) -> Result<&'a str> {
+        Ok(self.words.first().ok_or("an argument is missing")?)
+    }
+
+    fn hosts(&self) -> Result<Hosts> {
+        self.words.iter().map(|name| host(name)).collect()
+    }
+
+    fn side(&self, key: &str) -> Result<Hosts> {
+        self.options.get(key).map_or(Ok(Hosts::ALL), |name| host(name).map(Hosts::one))
+    }
+}
+
+fn host(name: &str) -> Result<usize> {
+    Ok(HOSTS.iter().position(|&host| host == name).ok_or(format!("there is no host {name}"))?)
+}
+
+fn duration(text: &str) -> Result<Duration> {
+    Ok(match text.split_at(text.find(char::is_alphabetic).unwrap_or(0)) {
+        (count, "us") => Duration::from_micros(count.parse()?),
+        (count, "ms") => Duration::from_millis(count.parse()?),
+        (count, "s") => Duration::from_secs(count.parse()?),
+        _ => return Err(format!("{text} is no time").into()),
+    })
+}
+
+fn kind(name: &str) -> Result<usize> {
+    let place = Message::KINDS.iter().position(|&kind| kind == name);
+    Ok(place.ok_or(format!("there is no message {name}"))?)
+}
+
+impl Script {
+    /// Takes the number of nodes and any options, such as `3 policy=bully window=4`. The cluster
+    /// is formed and at rest, unless `started=false`.
+    pub fn new(arguments: &str) -> Result<Script> {
+        let arguments = Arguments::parse(arguments);
+        let mut plan =
+            Plan::calm(arguments.word()?.parse()?, arguments.get("policy", Default::default())?);
+        let limits = &mut plan.limits;
+        limits.window = arguments.get("window", limits.window)?;
+        limits.value_bytes = arguments.get("value_bytes", limits.value_bytes)?;
+        limits.retain_bytes = arguments.get("retain_bytes", limits.retain_bytes)?;
+        limits.queue_commands = arguments.get("queue_commands", limits.queue_commands)?;
+        limits.checkpoint_every = arguments.get("checkpoint_every", limits.checkpoint_every)?;
+        limits.checkpoint_bytes = arguments.get("checkpoint_bytes", limits.checkpoint_bytes)?;
+        plan.sealed = arguments.get("sealed", false)?;
+        plan.persistent = arguments.get("persistent", false)?;
+        plan.weather.latency =
+            arguments.text("latency").map_or(Ok(plan.weather.latency), duration)?;
+
+        let initial: Initial<Registers> = Arc::new(Registers::default);
+        let mut world = World::new(plan, &initial, Rng::with_seed(arguments.get("seed", 1)?));
+        if arguments.get("started", true)? {
+            (0..world.plan.nodes).try_for_each(|host| world.start(host))?;
+            world.run_until(Duration::from_millis(1250) + world.plan.weather.latency * 30)?;
+        }
+        world.trace = Some(Vec::new());
+        Ok(Script { world, requests: Vec::new() })
+    }
+
+    /// Runs one command, and returns the messages and the news that came of it.
+    pub fn run(&mut self, command: &str) -> Result<String> {
+        let (verb, arguments) = command.trim().split_once(' ').unwrap_or((command.trim(), ""));
+        let done = self.perform(verb, &Arguments::parse(arguments));
+        let lines = self.world.trace.replace(Vec::new()).into_iter().flatten();
+        let lines = lines.filter(|line| line.topic != Topic::Detail);
+        let output: String = lines.map(|line| line.text + "\n").collect();
+        match done {
+            Ok(()) => Ok(output),
+            Err(error) => {
+                Err(format!("{output}{error}\n{}", self.world.describe().join("\n")).into())
+            }
+        }
+    }
+
+    /// The view of a node, while it runs.
+    pub fn status(&self, name: &str) -> Option<Status> {
+        let host = &self.world.hosts[host(name).ok()?];
+        Some(host.process.as_ref()?.replica.status(host.clock.read(self.world.now)))
+    }
+
+    /// How many messages of each kind have been sent since the last call, heartbeats apart.
+    pub fn take_sent(&mut self) -> BTreeMap<&'static str, u64> {
+        let counts = Message::KINDS.into_iter().zip(std::mem::take(&mut self.world.sent));
+        counts.filter(|&(kind, count)| count > 0 && kind != "heartbeat").collect()
+    }
+
+    /// Delivers what `source` has recorded to this cluster's nodes of the same names.
+    pub fn overhear(&mut self, source: &mut Script) {
+        self.world.tape = source.world.tape.take();
+        self.replay();
+    }
+
+    fn perform(&mut self, verb: &str, arguments: &Arguments) -> Result {
+        let world = &mut self.world;
+        let cut = |from, to, class| Cut { from, to, class, until: Time::MAX, path: Path::Lost };
+        match verb {
+            "wait" => world.run_until(world.now + duration(arguments.word()?)?)?,
+            "settle" => self.settle(arguments.hosts()?)?,
+            "status" => {
+                let hosts = world.hosts.iter().filter(|host| host.member.is_some());
+                let lines: Vec<_> = hosts.map(|host| host.describe(world.now)).collect();
+                world.note(Topic::News, lines.join("\n"));
+            }
+            "isolate" => {
+                let (side, rest) = (arguments.hosts()?, Hosts::ALL.without(arguments.hosts()?));
+                world
+                    .network
+                    .cuts
+                    .extend([cut(side, rest, Class::ALL), cut(rest, side, Class::ALL)]);
+            }
+            "cut" => {
+                let class = arguments
+                    .text("kind")
+                    .map_or(Ok(Class::ALL), |name| kind(name).map(Class::kind))?;
+                world.network.cuts.push(cut(arguments.side("from")?, arguments.side("to")?, class));
+            }
+            "loss" => world.network.weather.loss = arguments.word()?.parse::<f64>()? / 100.0,
+            "heal" => world.network.cuts.clear(),
+            "record" => world.tape = Some(Vec::new()),
+            "replay" => self.replay(),
+            _ => {
+                arguments.word().map_err(|_| format!("{verb} is no command, or needs a node"))?;
+                for name in &arguments.words {
+                    self.operate(verb, host(name)?, arguments)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Does something to one host.
+    fn operate(&mut self, verb: &str, host: usize, arguments: &Arguments) -> Result {
+        let (span, world) = (|| duration(arguments.text("for")?), &mut self.world);
+        match verb {
+            "start" => {
+                if world.hosts[host].boots == 0 {
+                    world.hosts[host].hosts_file = world.seated().with(host);
+                }
+                world.start(host)?;
+            }
+            "kill" | "unplug" => world.crash(host, verb == "unplug"),
+            "wipe" => world.wipe(host),
+            "reset" => world.reset(host)?,
+            "copy" => world.copy_directory(host),
+            "roll_back" => {
+                world.roll_back(host).then_some(()).ok_or("no peer saw it further on")?
+            }
+            "rot" => {
+                world.rot(host, arguments.text("file")?, Some(arguments.get("offset", 0)? * 8))
+            }
+            "fail" => {
+                let mishap = match arguments.text("with")? {
+                    "crash" => Mishap::Crash,
+                    "full" => Mishap::Full,
+                    "sync" => Mishap::FailedSync,
+                    other => return Err(format!("there is no mishap {other}").into()),
+                };
+                world.hosts[host].crash_cuts_power = arguments.get("unplug", true)?;
+                world.hosts[host].disk.arm(mishap, arguments.get("after", 0)?);
+            }
+            "pause" => world.hosts[host].paused_until = world.now + span()?,
+            "stall" => world.hosts[host].disk_stalled_until = world.now + span()?,
+            "slow" => world.hosts[host].disk_time = span()?,
+            "jump" => world.hosts[host].clock.start += span()?,
+            "add" | "remove" => {
+                let at = self::host(arguments.text("at")?)?;
+                let member =
+                    Member { host: arguments.get("host", HOSTS[host].into())?, ..address(host) };
+                let change =
+                    if verb == "add" { Change::Add(member) } else { Change::Remove(member.name) };
+                world.process(at).ok_or("that node is down")?;
+                world.change(at, change);
+            }
+            _ => self.call(verb, host, arguments)?,
+        }
+        Ok(())
+    }
+
+    /// Asks something of one running node.
+    fn call(&mut self, verb: &str, host: usize, arguments: &Arguments) -> Result {
+        let world = &mut self.world;
+        world.process(host).ok_or(format!("{} is down", HOSTS[host]))?;
+        match verb {
+            "submit" => {
+                for _ in 0..arguments.get("count", 1)? {
+                    let serial = world.history.next_serial();
+                    let request = Request::new(serial, serial, arguments.get("bytes", 0)?);
+                    let request = if arguments.get("keyed", false)? {
+                        request.keyed(serial)
+                    } else {
+                        request
+                    };
+                    if world.submit(host, &request) {
+                        self.requests.push(request);
+                    }
+                }
+            }
+            "retry" => {
+                let request = self.requests.get(arguments.text("command")?.parse::<usize>()?);
+                world.submit(host, request.ok_or("there is no such command")?);
+            }
+            "read" => world.read(host, PATIENCE),
+            "queue" => world.queue(host),
+            "lead" => world.lead(host, PATIENCE),
+            "stop" => world.close(host),
+            _ => return Err(format!("{verb} is no command").into()),
+        }
+        Ok(())
+    }
+
+    /// Runs until `hosts`, or all, have answered every call, and then for `AFTERMATH`.
+    fn settle(&mut self, hosts: Hosts) -> Result {
+        let world = &mut self.world;
+        let (deadline, step) = (world.now + PATIENCE, world.plan.weather.latency);
+        let hosts = if hosts.count() == 0 { Hosts::ALL } else { hosts };
+        let is_busy = |world: &World<Registers>| {
+            let mut processes = hosts.iter().filter_map(|host| world.hosts[host].process.as_ref());
+            processes.any(|process| !process.session.is_idle())
+        };
+        while is_busy(world) {
+            if world.now > deadline {
+                return Err(format!("calls are still unanswered after {PATIENCE:?}").into());
+            }
+            world.run_until(world.now + step)?;
+        }
+        world.run_until(world.now + AFTERMATH + step * 2)?;
+        Ok(world.check_bounds()?)
+    }
+
+    fn replay(&mut self) {
+        for datagram in self.world.tape.take().into_iter().flatten() {
+            self.world.schedule(self.world.now, datagram.to, Happening::Arrival(datagram));
+        }
+    }
+}

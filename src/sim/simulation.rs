@@ -1,0 +1,135 @@
+//! The simulator's public face.
+
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::callers::Generator;
+use super::check::Violation;
+use super::coverage::Coverage;
+use super::run::Run;
+use super::subject::{Initial, Registers};
+use super::world::Invariant;
+use crate::machine::StateMachine;
+
+/// A state machine and its workload, ready to be run under any number of seeds.
+pub struct Simulation<M: StateMachine> {
+    initial: Initial<M>,
+    generator: Generator<M::Command>,
+    invariant: Option<Invariant<M>>,
+}
+
+/// The simulation that `synod sim` runs, whose machine is a few registers.
+pub fn standard() -> Simulation<impl StateMachine + Serialize + DeserializeOwned> {
+    Simulation::new(Registers::default, |number| number)
+}
+
+impl<M: StateMachine + Serialize + DeserializeOwned> Simulation<M> {
+    /// `initial` makes the machine's state before its first command, and `command` turns a random
+    /// number into a command. A seed replays exactly if both are deterministic.
+    pub fn new(
+        initial: impl Fn() -> M + Send + Sync + 'static,
+        command: impl Fn(u64) -> M::Command + Send + Sync + 'static,
+    ) -> Simulation<M> {
+        Simulation { initial: Arc::new(initial), generator: Arc::new(command), invariant: None }
+    }
+
+    /// Checks every replica's machine with `holds`, whenever it has applied commands or has been
+    /// loaded from a checkpoint or a snapshot. An error fails the run.
+    #[must_use]
+    pub fn invariant(
+        self,
+        holds: impl Fn(&M) -> Result<(), String> + Send + Sync + 'static,
+    ) -> Simulation<M> {
+        Simulation { invariant: Some(Arc::new(holds)), ..self }
+    }
+
+    /// Runs the cluster, faults and workload that `seed` draws.
+    pub fn run(&self, seed: u64) -> Result<Summary, Failure> {
+        self.play(seed, None)
+    }
+
+    /// Like [`run`](Self::run), and shows `line` each message, fault and answer with its time.
+    pub fn trace(&self, seed: u64, mut line: impl FnMut(&str)) -> Result<Summary, Failure> {
+        self.play(seed, Some(&mut line))
+    }
+
+    fn play(&self, seed: u64, tracer: Option<&mut dyn FnMut(&str)>) -> Result<Summary, Failure> {
+        let mut run = Run::new(seed, &self.initial, &self.generator, tracer);
+        run.world.invariant = self.invariant.clone();
+        let played = guard(|| run.play()).and_then(|checked| checked);
+        run.flush();
+        let world = &mut run.world;
+        if let Err(Violation { check, detail }) = played {
+            let mut state = vec![world.plan.to_string()];
+            state.extend(guard(|| world.describe()).unwrap_or_default());
+            return Err(Failure { seed, check, detail, at: world.now, state: state.join("\n") });
+        }
+        for host in 0..world.hosts.len() {
+            world.stop(host);
+        }
+        let (commands, coverage) = (world.history.end(), world.coverage.clone());
+        Ok(Summary { runs: 1, simulated: world.now, commands, coverage })
+    }
+}
+
+/// Turns a panic, such as a failed assertion in the protocol, into a failed check.
+fn guard<T>(work: impl FnOnce() -> T) -> Result<T, Violation> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let detail = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message").into();
+        Violation { check: "no panic", detail }
+    })
+}
+
+/// What happened in runs that passed every check.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Summary {
+    /// How many runs it covers.
+    pub runs: u64,
+    /// How much time passed in them.
+    pub simulated: Duration,
+    /// How many commands they committed.
+    pub commands: u64,
+    coverage: Coverage,
+}
+
+impl Summary {
+    /// Adds the runs of `other`.
+    pub fn merge(&mut self, other: &Summary) {
+        self.runs += other.runs;
+        self.simulated += other.simulated;
+        self.commands += other.commands;
+        self.coverage.merge(&other.coverage);
+    }
+
+    /// Every fault and recovery path, described for people, and how often it was hit.
+    pub fn coverage(&self) -> impl Iterator<Item = (&'static str, u64)> {
+        self.coverage.iter()
+    }
+}
+
+/// A run that failed a check. It prints with the run's settings and the state of each node.
+#[derive(Clone, thiserror::Error)]
+#[error("seed {seed} failed the check \"{check}\" after {at:?}: {detail}\n{state}")]
+pub struct Failure {
+    /// The seed that replays it, with the same release of this crate.
+    pub seed: u64,
+    /// The name of the check.
+    pub check: &'static str,
+    /// What the check found.
+    pub detail: String,
+    at: Duration,
+    state: String,
+}
+
+/// The same as `Display`, since that is what `unwrap` and a failed test should print.
+impl fmt::Debug for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

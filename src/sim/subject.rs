@@ -1,0 +1,134 @@
+//! The state machine under test, wrapped so that the checks can follow each command through it.
+
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::disk::Disk;
+use crate::machine::{Context, Deferred, Export, Keeper, Persistent, StateMachine};
+use crate::storage::Folder;
+use crate::storage::document::{self, Magic, Reader};
+
+const FILE: &str = "machine";
+const MAGIC: Magic = *b"synod-sm";
+
+/// A state machine that is plain data.
+pub trait Plain: StateMachine + Serialize + DeserializeOwned {}
+
+impl<M: StateMachine + Serialize + DeserializeOwned> Plain for M {}
+
+/// Makes a machine's state before its first command.
+pub type Initial<M> = Arc<dyn Fn() -> M + Send + Sync>;
+
+/// A command with a serial number, which its retries share, and ballast to make it large.
+#[derive(Serialize, Deserialize)]
+pub struct Numbered<C> {
+    pub serial: usize,
+    #[serde(with = "serde_bytes")]
+    pub ballast: Vec<u8>,
+    pub command: C,
+}
+
+/// Wraps a machine of either kind: as plain data, or as one that keeps a file of its own.
+#[derive(Serialize, Deserialize)]
+pub struct Subject<M> {
+    pub machine: M,
+    /// A hash of the serial numbers applied, in order. It is part of the machine's own state, so
+    /// it shows a checkpoint or a snapshot that does not match the engine's.
+    pub trail: u64,
+    #[serde(skip)]
+    folder: Option<Folder>,
+    #[serde(skip)]
+    engine: Option<Vec<u8>>,
+}
+
+/// The trail after one more command.
+pub fn extend_trail(trail: u64, serial: usize) -> u64 {
+    xxh3_64_with_seed(&(serial as u64).to_le_bytes(), trail)
+}
+
+impl<M: Plain> Subject<M> {
+    pub fn keeper(initial: Initial<M>, disk: &Disk, persistent: bool) -> Keeper<Subject<M>> {
+        let blank = move || Subject { machine: initial(), trail: 0, folder: None, engine: None };
+        if !persistent {
+            return Keeper::in_memory(blank);
+        }
+        let files = Arc::new(disk.clone());
+        Keeper::persistent(move |path: &Path| blank().open(Folder::new(files.clone(), path)))
+    }
+
+    fn open(mut self, folder: Folder) -> io::Result<Subject<M>> {
+        if folder.holds(FILE).map_err(io::Error::other)? {
+            let reader = folder.open(FILE).and_then(|file| Reader::open(file, 0, MAGIC));
+            let mut bytes = Vec::new();
+            reader.map_err(io::Error::other)?.read_to_end(&mut bytes)?;
+            let (engine, saved): (serde_bytes::ByteBuf, Subject<M>) =
+                rmp_serde::from_slice(&bytes).map_err(io::Error::other)?;
+            self = Subject { engine: Some(engine.into_vec()), ..saved };
+        }
+        Ok(Subject { folder: Some(folder), ..self })
+    }
+}
+
+impl<M: Plain> StateMachine for Subject<M> {
+    type Command = Numbered<M::Command>;
+    type Output = (usize, M::Output);
+
+    fn apply(&mut self, numbered: Self::Command, context: &Context) -> Self::Output {
+        self.trail = extend_trail(self.trail, numbered.serial);
+        (numbered.serial, self.machine.apply(numbered.command, context))
+    }
+}
+
+impl<M: Plain> Persistent for Subject<M> {
+    fn begin(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn end(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn checkpoint(&mut self, engine: Vec<u8>) -> io::Result<Option<Deferred>> {
+        let saved = (serde_bytes::Bytes::new(&engine), &*self);
+        let bytes = rmp_serde::to_vec_named(&saved).map_err(io::Error::other)?;
+        let folder = self.folder.clone().expect("a persistent subject was opened in a folder");
+        Ok(Some(Box::new(move || {
+            let write = |to: &mut document::Writer| to.document(MAGIC, |to| to.write_all(&bytes));
+            document::replace(&folder, FILE, write).map(drop).map_err(io::Error::other)
+        })))
+    }
+
+    fn engine(&self) -> io::Result<Option<Vec<u8>>> {
+        Ok(self.engine.clone())
+    }
+
+    fn export(&self) -> io::Result<Export> {
+        let bytes = rmp_serde::to_vec_named(self).map_err(io::Error::other)?;
+        Ok(Box::new(move |to| to.write_all(&bytes)))
+    }
+
+    fn import(&mut self, snapshot: &mut dyn Read) -> io::Result<()> {
+        let Subject { machine, trail, .. } =
+            rmp_serde::from_read(snapshot).map_err(io::Error::other)?;
+        (self.machine, self.trail) = (machine, trail);
+        Ok(())
+    }
+}
+
+/// The machine that `synod sim` runs: a few registers, whose outputs depend on the order of writes.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Registers([u64; 4]);
+
+impl StateMachine for Registers {
+    type Command = u64;
+    type Output = u64;
+
+    fn apply(&mut self, value: u64, _: &Context) -> u64 {
+        std::mem::replace(&mut self.0[value as usize % 4], value)
+    }
+}

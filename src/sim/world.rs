@@ -1,0 +1,218 @@
+//! The machines, the network between them, and the one clock that drives it all.
+//!
+//! Nothing happens but what is taken from the agenda, earliest first, and time jumps from each
+//! item to the next. Faults and callers act between two calls of [`World::run_until`].
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+use std::fmt;
+
+use fastrand::Rng;
+
+use super::HOSTS;
+use super::check::{Agreement, Checked, History, Violation};
+use super::coverage::Coverage;
+use super::host::Host;
+use super::network::{Class, Datagram, Hosts, Network};
+use super::plan::Plan;
+use super::process::Process;
+use super::subject::{Initial, Plain};
+use super::workers::Worker;
+use crate::paxos::{Message, NodeId, Time};
+
+/// Something that happens to one host.
+pub enum Happening {
+    Arrival(Datagram),
+    /// Its loop wakes.
+    Turn,
+    /// A worker of the given boot finishes a job.
+    Done(u64, Worker),
+}
+
+struct Appointment {
+    at: Time,
+    /// Breaks ties, so that what was arranged first happens first.
+    number: u64,
+    host: usize,
+    happening: Happening,
+}
+
+impl Ord for Appointment {
+    fn cmp(&self, other: &Appointment) -> Ordering {
+        (other.at, other.number).cmp(&(self.at, self.number))
+    }
+}
+
+impl PartialOrd for Appointment {
+    fn partial_cmp(&self, other: &Appointment) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Appointment {
+    fn eq(&self, other: &Appointment) -> bool {
+        self.number == other.number
+    }
+}
+
+impl Eq for Appointment {}
+
+/// What a line of the trace is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Topic {
+    /// A message that is sent or lost.
+    Message,
+    /// A fault, a warning, or an answer to a caller.
+    News,
+    /// Anything else: an arrival, a sync, a job.
+    Detail,
+}
+
+pub struct Line {
+    pub at: Time,
+    pub topic: Topic,
+    pub text: String,
+}
+
+/// A user's check of a state machine.
+pub type Invariant<M> = std::sync::Arc<dyn Fn(&M) -> Result<(), String> + Send + Sync>;
+
+pub struct World<M: Plain> {
+    pub now: Time,
+    pub plan: Plan,
+    pub random: Rng,
+    pub hosts: Vec<Host<M>>,
+    pub network: Network,
+    pub agreement: Agreement,
+    pub history: History,
+    pub invariant: Option<Invariant<M>>,
+    pub coverage: Coverage,
+    /// How many messages of each kind have been sent.
+    pub sent: [u64; Message::KINDS.len()],
+    /// The lines that nobody has taken yet, if the run is traced.
+    pub trace: Option<Vec<Line>>,
+    /// A copy of every datagram, lost or not, while it is being recorded.
+    pub tape: Option<Vec<Datagram>>,
+    agenda: BinaryHeap<Appointment>,
+    appointments: u64,
+}
+
+impl<M: Plain> World<M> {
+    /// A world in which no node has started yet.
+    pub fn new(plan: Plan, initial: &Initial<M>, mut random: Rng) -> World<M> {
+        let host = |number| Host::new(number, &plan, initial.clone(), random.u64(..));
+        World {
+            now: Time::ZERO,
+            hosts: (0..HOSTS.len()).map(host).collect(),
+            network: Network::new(plan.weather, random.fork()),
+            agreement: Agreement::new(plan.nodes),
+            history: History::default(),
+            invariant: None,
+            coverage: Coverage::default(),
+            sent: Default::default(),
+            trace: None,
+            tape: None,
+            agenda: BinaryHeap::new(),
+            appointments: 0,
+            plan,
+            random,
+        }
+    }
+
+    pub fn run_until(&mut self, end: Time) -> Checked {
+        while self.agenda.peek().is_some_and(|next| next.at <= end) {
+            let Appointment { at, host, happening, .. } = self.agenda.pop().expect("it was there");
+            self.now = at;
+            let happened = match happening {
+                Happening::Arrival(datagram) => {
+                    self.arrive(datagram);
+                    Ok(())
+                }
+                Happening::Turn => self.turn(host),
+                Happening::Done(boot, worker) => self.finish_job(host, boot, worker),
+            };
+            happened.map_err(|violation| blame(host, violation))?;
+        }
+        self.now = end.max(self.now);
+        Ok(())
+    }
+
+    pub fn schedule(&mut self, at: Time, host: usize, happening: Happening) {
+        self.appointments += 1;
+        self.agenda.push(Appointment { at, number: self.appointments, host, happening });
+    }
+
+    /// Hands a datagram to the network. Returns whether it will arrive.
+    pub fn transmit(&mut self, mut datagram: Datagram, class: Class) -> bool {
+        if let Some(tape) = &mut self.tape {
+            tape.push(datagram.clone());
+        }
+        let [first, second] = self.network.send(self.now, &mut datagram, class, &mut self.coverage);
+        if let Some(at) = second {
+            self.schedule(at, datagram.to, Happening::Arrival(datagram.clone()));
+        }
+        if let Some(at) = first {
+            self.schedule(at, datagram.to, Happening::Arrival(datagram));
+        }
+        first.is_some()
+    }
+
+    pub fn note(&mut self, topic: Topic, text: impl fmt::Display) {
+        if let Some(trace) = &mut self.trace {
+            trace.push(Line { at: self.now, topic, text: text.to_string() });
+        }
+    }
+
+    /// Adds news of one host to the trace.
+    pub fn report(&mut self, host: usize, text: impl fmt::Display) {
+        self.note(Topic::News, format_args!("{} {text}", HOSTS[host]));
+    }
+
+    pub fn process(&mut self, host: usize) -> Option<&mut Process<M>> {
+        self.hosts[host].process.as_deref_mut()
+    }
+
+    /// The process of a host that is known to be running.
+    pub fn running(&mut self, host: usize) -> &mut Process<M> {
+        self.process(host).expect("the host is running")
+    }
+
+    pub fn those(&self, test: impl Fn(&Host<M>) -> bool) -> Hosts {
+        (0..HOSTS.len()).filter(|&host| test(&self.hosts[host])).collect()
+    }
+
+    pub fn host_of(&self, node: NodeId) -> Option<usize> {
+        self.hosts.iter().position(|host| host.node == node)
+    }
+
+    /// The hosts that have a seat, as far as the log is chosen.
+    pub fn seated(&self) -> Hosts {
+        if self.is_formed() {
+            self.agreement.seats().filter_map(|(node, _)| self.host_of(node)).collect()
+        } else {
+            (0..self.plan.nodes).collect()
+        }
+    }
+
+    pub fn is_formed(&self) -> bool {
+        self.agreement.chosen().0 > 0
+    }
+
+    /// One line for each host that has ever run, and one for the truth.
+    pub fn describe(&self) -> Vec<String> {
+        let hosts = self.hosts.iter().filter(|host| host.member.is_some());
+        let mut lines: Vec<String> = hosts.map(|host| host.describe(self.now)).collect();
+        lines.push(format!(
+            "in truth: chosen={} applied={} seated={}",
+            self.agreement.chosen(),
+            self.history.end(),
+            self.seated().names()
+        ));
+        lines
+    }
+}
+
+/// Says at which host a check failed.
+pub fn blame(host: usize, Violation { check, detail }: Violation) -> Violation {
+    Violation { check, detail: format!("at {}, {detail}", HOSTS[host]) }
+}
