@@ -258,8 +258,9 @@ impl<M: Plain> World<M> {
             }
             Event::Leading => self.note(Topic::Detail, format_args!("{} leads", HOSTS[host])),
             Event::Addresses(members) => {
+                // A machine answers to every host name that begins with its own.
                 let right = |to: &usize| {
-                    members.iter().any(|at| at.name == HOSTS[*to] && at.host == at.name)
+                    members.iter().any(|at| at.name == HOSTS[*to] && at.host.starts_with(&at.name))
                 };
                 process.addresses = Hosts::ALL.iter().filter(right).collect();
             }

@@ -5,6 +5,7 @@
 //! voter is removed only while all the others are intact. Blank nodes are kept from being a
 //! majority of their hosts file, since they would then found a cluster of their own.
 
+use super::HOSTS;
 use super::check::{Checked, Configuration};
 use super::dice::Dice;
 use super::host::address;
@@ -89,7 +90,7 @@ impl Upheaval {
     pub fn change_members<M: Plain>(&mut self, world: &mut World<M>, at: usize) {
         let seated = world.seated();
         let Some(target) = seated.pick(&mut world.random) else { return };
-        let newcomer = (world.plan.nodes..super::HOSTS.len()).find(|&host| !self.invited.has(host));
+        let newcomer = (world.plan.nodes..HOSTS.len()).find(|&host| !self.invited.has(host));
         let change = match (world.random.u8(..8), newcomer) {
             _ if world.running(at).closing => return,
             (0..3, Some(newcomer)) if seated.count() < 7 => {
@@ -104,7 +105,10 @@ impl Upheaval {
             }
             (6, _) if world.random.bool() => Change::Add(Member::new(NOBODY, "nowhere", [1, 2, 3])),
             (6, _) => Change::Remove(NOBODY.into()),
-            _ => Change::Move(Member { ports: [world.random.u16(4..), 2, 3], ..address(target) }),
+            _ => {
+                let host = format!("{}.{}", HOSTS[target], world.random.u8(..3));
+                Change::Move(Member { host, ..address(target) })
+            }
         };
         world.change(at, change);
     }
