@@ -90,15 +90,15 @@ fn a_directory_serves_one_process_and_one_name() {
     let bob_on_her_directory = || run(&mut alice.synod(&["node", "bob"]), "tweet stolen\n");
 
     files::wait_until_still(&alice.data);
-    let before = files::contents(&alice.data);
-    bob_on_her_directory().failed_with(&["in use"]);
-    run(&mut alice.command(&[]), "tweet twin\n").failed_with(&["in use"]);
-    assert!(files::contents(&alice.data) == before, "a refused node wrote something");
+    files::assert_untouched(&alice.data, || {
+        bob_on_her_directory().failed_with(&["in use"]);
+        run(&mut alice.command(&[]), "tweet twin\n").failed_with(&["in use"]);
+    });
 
     alice.kill();
-    let before = files::contents(&alice.data);
-    bob_on_her_directory().failed_with(&["alice", "bob"]);
-    assert!(files::contents(&alice.data) == before, "a refused node wrote something");
+    files::assert_untouched(&alice.data, || {
+        bob_on_her_directory().failed_with(&["alice", "bob"]);
+    });
 
     cluster.start_all();
     assert_eq!(texts(&cluster.agree()), ["mine"]);

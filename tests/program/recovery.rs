@@ -149,11 +149,9 @@ fn a_rotted_log_with_no_peer_to_repair_from_stops_the_node_and_is_kept() {
     let cluster = Cluster::start(1);
     let [alice] = cluster.first();
     let file = rot_a_synced_vote(alice);
-    let before = files::contents(&alice.data);
-    run(&mut alice.command(&[]), "tweet more\n").failed_with(&[&file, "offset"]);
-    let after = files::contents(&alice.data);
-    let is_kept = |(path, bytes)| !files::is_segment(path) || after.get(path) == Some(bytes);
-    assert!(before.iter().map(|(path, bytes)| (path.as_path(), bytes)).all(is_kept));
+    files::assert_untouched(&alice.data, || {
+        run(&mut alice.command(&[]), "tweet more\n").failed_with(&[&file, "offset"]);
+    });
 }
 
 #[test]

@@ -26,7 +26,9 @@ fn sigterm_under_load_is_a_clean_stop_and_no_secret_is_logged() {
             for text in [metrics, finished.stdout, finished.stderr] {
                 assert!(!text.contains(&node.token()) && !text.contains(&key), "{text}");
             }
-            run(synod().arg("check").arg(&node.data), "").succeeded();
+            files::assert_untouched(&node.data, || {
+                run(synod().arg("check").arg(&node.data), "").succeeded();
+            });
             node.start();
         }
     });
@@ -122,8 +124,8 @@ fn a_directory_of_a_newer_version_is_refused_and_left_alone() {
     bytes[12..16].copy_from_slice(&checksum.to_le_bytes());
     fs::write(&path, bytes).unwrap();
 
-    let before = files::contents(&alice.data);
-    run(&mut alice.command(&[]), "").failed_with(&["identity", "version"]);
-    run(synod().arg("check").arg(&alice.data), "").failed_with(&["identity", "version"]);
-    assert!(files::contents(&alice.data) == before, "the directory has changed");
+    files::assert_untouched(&alice.data, || {
+        run(&mut alice.command(&[]), "").failed_with(&["identity", "version"]);
+        run(synod().arg("check").arg(&alice.data), "").failed_with(&["identity", "version"]);
+    });
 }

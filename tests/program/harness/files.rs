@@ -1,6 +1,6 @@
 //! Looking at data directories from outside.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::thread;
@@ -23,9 +23,21 @@ fn list(directory: &Path) -> Vec<PathBuf> {
 }
 
 /// The content of every file below `directory`.
-pub fn contents(directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+fn contents(directory: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let read = |path: PathBuf| (path.clone(), fs::read(directory.join(path)).unwrap());
     list(directory).into_iter().map(read).collect()
+}
+
+/// Asserts that `work` changes, makes and deletes no file below `directory`.
+#[track_caller]
+pub fn assert_untouched(directory: &Path, work: impl FnOnce()) {
+    let before = contents(directory);
+    work();
+    let after = contents(directory);
+    let changed: BTreeSet<_> = (before.keys().chain(after.keys()))
+        .filter(|&path| before.get(path) != after.get(path))
+        .collect();
+    assert!(changed.is_empty(), "{changed:?} changed");
 }
 
 /// Flips one bit in the first copy of `text` in a log segment below `directory`, and returns
@@ -52,7 +64,7 @@ pub fn tear(directory: &Path) {
 }
 
 /// Whether `path` is a segment of the write-ahead log.
-pub fn is_segment(path: &Path) -> bool {
+fn is_segment(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == "wal")
 }
 
