@@ -5,7 +5,7 @@ mod terminal;
 
 use std::fs;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::harness::*;
 use terminal::Terminal;
@@ -222,6 +222,47 @@ fn an_attached_prompt_outlasts_a_restart_of_its_node() {
     terminal.press("exit\r");
     terminal.exits_cleanly();
     assert_eq!(alice.servers()["applied"], 1);
+}
+
+#[test]
+fn reset_at_an_attached_prompt_stops_the_node() {
+    let cluster = Cluster::start(3);
+    let [alice] = cluster.first();
+    alice.wait_for("its peers are reachable", |servers| {
+        items(&servers["nodes"]).iter().all(|node| node["reachable"] == true)
+    });
+    let mut terminal = Terminal::open(&mut alice.synod(&["attach", "alice"]));
+    terminal.wait_for_prompt();
+    terminal.press("reset\r");
+    terminal.wait_for_text("[y/N]");
+    terminal.press("yes\r");
+    terminal.exits_cleanly();
+    alice.exited().succeeded();
+}
+
+#[test]
+fn a_snapshot_shows_its_progress_in_one_row_above_the_prompt() {
+    let cluster = Cluster::start(3);
+    let [alice, bob, carol] = cluster.first();
+    carol.kill();
+    // More than the others keep of their log for a node that is down.
+    let batch = format!("{}\n", json!({ "kind": "tweet", "text": "x".repeat(10_000) })).repeat(700);
+    for _ in 0..3 {
+        alice.request("POST", "/v1/batch?timeout=50", &[], &batch).expect(200);
+    }
+    let slow_link = json!({ "kind": "delay", "delay_ms": 300, "from": "carol" });
+    for node in [alice, bob] {
+        node.post("/v1/faults", slow_link.clone()).done();
+    }
+    let mut terminal = patient_prompt(carol);
+    terminal.press("tweet back");
+    wait_until("the bar has moved", || terminal.raw().matches("% of ").count() > 1);
+    for node in [alice, bob] {
+        node.request("DELETE", "/v1/faults", &[], "").done();
+    }
+    terminal.wait_for_text("`view` has the newest");
+    wait_until("the bar is gone", || !terminal.rows().concat().contains("% of "));
+    terminal.wait_for_last_row("carol> tweet back");
 }
 
 #[test]

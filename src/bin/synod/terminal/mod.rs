@@ -86,7 +86,7 @@ pub struct Options {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Exit {
     pub code: u8,
-    /// The user asked for the local node to be reset, with or without `--force`.
+    /// The user asked for the node to be reset, with or without `--force`. The caller does that.
     pub reset: Option<bool>,
 }
 

@@ -188,10 +188,6 @@ impl<'a> Session<'a> {
 
     fn reset(&mut self, force: bool) -> Result<(), Error> {
         let name = self.name.clone();
-        if let Target::Attached(_) = self.target {
-            let advice = format!("leave this prompt, and run `synod reset --node {name}`");
-            return Err(Error::invalid(format!("{name} runs in another process; {advice}")));
-        }
         if !force {
             reset::check_reset(&servers(&*self.target.connection(&name)?)?)?;
         }

@@ -111,8 +111,7 @@ impl Line {
         painted
     }
 
-    /// This in rows of at most `columns`, broken at spaces. A word that is longer than a row is
-    /// cut, unless it is a link: those the terminal must wrap itself, to keep them clickable.
+    /// This in rows of at most `columns`, broken at spaces where that is possible.
     pub fn wrap(&self, columns: usize) -> Vec<Line> {
         if self.width() <= columns {
             return vec![self.clone()];
@@ -121,8 +120,8 @@ impl Line {
         let mut rows = Vec::new();
         let (mut row, mut used) = (Line::default(), 0);
         for (style, text) in &self.spans {
-            for piece in text.split_inclusive(' ').flat_map(|word| cut(word, columns - hang)) {
-                if used > hang && used + piece.trim_end().width() > columns {
+            for piece in pieces(text, columns - hang) {
+                if used > hang && used + piece.trim_end().width() > columns && !is_link(piece) {
                     rows.push(std::mem::replace(&mut row, plain(" ".repeat(hang))).trimmed());
                     used = hang;
                 }
@@ -149,11 +148,34 @@ impl Line {
     }
 }
 
+/// A link must be left for the terminal to wrap, or it could not be clicked.
+fn is_link(word: &str) -> bool {
+    word.starts_with("http://") || word.starts_with("https://")
+}
+
+/// The parts of `text` that are each kept on one row: the items of a list with dots between
+/// them, or else words, or else whatever fits `columns`.
+fn pieces(text: &str, columns: usize) -> Vec<&str> {
+    let fits = |piece: &str| piece.trim_end().width() <= columns;
+    let mut pieces = Vec::new();
+    for item in text.split_inclusive(" · ") {
+        if item.len() < text.len() && fits(item) {
+            pieces.push(item);
+            continue;
+        }
+        for word in item.split_inclusive(' ') {
+            pieces.extend(if fits(word) || is_link(word) {
+                vec![word]
+            } else {
+                cut(word, columns)
+            });
+        }
+    }
+    pieces
+}
+
 /// `word` in pieces of at most `columns`.
 fn cut(word: &str, columns: usize) -> Vec<&str> {
-    if word.trim_end().width() <= columns || word.starts_with("http") {
-        return vec![word];
-    }
     let mut pieces = Vec::new();
     let (mut start, mut used) = (0, 0);
     for (at, character) in word.char_indices() {
@@ -204,6 +226,11 @@ mod tests {
     #[test]
     fn long_words_are_cut_by_display_width_but_links_are_not() {
         assert_eq!(wrapped(plain("日本語日本語"), 5), ["日本", "語日", "本語"]);
-        assert_eq!(wrapped(plain("see http://localhost/"), 8), ["see", "http://localhost/"]);
+        assert_eq!(wrapped(plain("see http://localhost/"), 8), ["see http://localhost/"]);
+    }
+
+    #[test]
+    fn the_items_of_a_list_stay_whole() {
+        assert_eq!(wrapped(dim("#4 · slot 4 · 2.3 ms"), 18), ["#4 · slot 4 ·", "2.3 ms"]);
     }
 }

@@ -47,9 +47,7 @@ fn server(node: &Server, servers: &Servers) -> [Line; 6] {
         _ if node.diverged => styled(BAD, "diverged"),
         _ if is_own => styled(GOOD, "this node"),
         _ if node.reachable => styled(GOOD, "reachable"),
-        Some(ago_ms) => {
-            styled(BAD, "unreachable").and(DIM, format!(", heard {} ago", milliseconds(ago_ms)))
-        }
+        Some(ago_ms) => styled(BAD, "unreachable").and(DIM, format!(" ({})", milliseconds(ago_ms))),
         None => styled(BAD, "unreachable"),
     };
     let host = if host.contains(':') { format!("[{host}]") } else { host.clone() };

@@ -4,10 +4,13 @@ use std::time::Duration;
 
 use super::{calendar, moment, success, warning};
 use crate::app::{Effect, Error, LiveEvent, Notice, Servers, Write};
-use crate::terminal::text::{BAD, DIM, Line, PLAIN, WARNING, dim, signed, styled, user};
+use crate::terminal::text::{BAD, DIM, Line, PLAIN, WARNING, dim, signed, user};
 
 /// How much of a queued tweet is quoted to tell which one is meant.
 const QUOTED_CHARACTERS: usize = 40;
+
+/// How much of a tweet may interrupt the reader. `view` shows all of it.
+const LIVE_CHARACTERS: usize = 280;
 
 /// Another user's event, if it concerns `reader`.
 pub fn live_event(live: &LiveEvent, reader: &str) -> Option<Line> {
@@ -19,7 +22,7 @@ pub fn live_event(live: &LiveEvent, reader: &str) -> Option<Line> {
     let start = dim(format!("#{}  {}  ", event.index, moment(event.time)));
     let start = start.then(user(&event.author)).and(PLAIN, "  ").hang();
     let (verb, appointment) = match &event.effect {
-        Effect::Tweet { text } => return Some(start.and(PLAIN, text)),
+        Effect::Tweet { text } => return Some(start.and(PLAIN, shortened(text, LIVE_CHARACTERS))),
         Effect::Schedule(appointment) => ("scheduled ", appointment),
         Effect::Cancel(appointment) => ("cancelled ", appointment),
         _ => return None,
@@ -49,10 +52,7 @@ pub fn notice(notice: &Notice, node: Option<&str>) -> Vec<Line> {
 
 fn mention(write: Option<&Write>) -> String {
     match write {
-        Some(Write::Tweet { text }) => match text.char_indices().nth(QUOTED_CHARACTERS) {
-            Some((cut, _)) => format!("tweet \"{}…\"", &text[..cut]),
-            None => format!("tweet \"{text}\""),
-        },
+        Some(Write::Tweet { text }) => format!("tweet \"{}\"", shortened(text, QUOTED_CHARACTERS)),
         Some(Write::Block { user }) => format!("block of {user}"),
         Some(Write::Unblock { user }) => format!("unblock of {user}"),
         Some(Write::Mute { user }) => format!("mute of {user}"),
@@ -63,14 +63,22 @@ fn mention(write: Option<&Write>) -> String {
     }
 }
 
-/// One line of a trace, in which losses and retries stand out.
+fn shortened(text: &str, characters: usize) -> String {
+    text.char_indices()
+        .nth(characters)
+        .map_or(text.to_owned(), |(cut, _)| format!("{}…", &text[..cut]))
+}
+
+/// One line of a trace, in which losses and retries stand out and arrivals recede.
 pub fn trace(line: &str) -> Line {
     let style = match line {
         _ if line.ends_with("(dropped)") => BAD,
         _ if line.ends_with("(retry)") => WARNING,
-        _ => DIM,
+        _ if line.contains(" <- ") => DIM,
+        _ => PLAIN,
     };
-    styled(style, line)
+    let (time, message) = line.split_once(' ').unwrap_or(("", line));
+    dim(time).and(PLAIN, ' ').hang().and(style, message)
 }
 
 pub fn pending(text: &str) -> Line {
@@ -86,7 +94,8 @@ pub fn waiting(reason: Option<&str>, elapsed: Duration) -> Line {
     const FRAMES: [char; 10] = ['⠋', '⠙', '⠹', '⠸', '⠼', '⠴', '⠦', '⠧', '⠇', '⠏'];
     let frame = FRAMES[(elapsed.as_millis() / 100) as usize % FRAMES.len()];
     let reason = reason.unwrap_or("a majority to answer");
-    signed(WARNING, frame).and(DIM, format!("{:.1} s · waiting for {reason}", elapsed.as_secs_f64()))
+    signed(WARNING, frame)
+        .and(DIM, format!("{:.1} s · waiting for {reason}", elapsed.as_secs_f64()))
 }
 
 /// Whether a node can do its work.
@@ -101,9 +110,7 @@ impl Condition {
     pub fn of(status: &Result<Servers, Error>) -> Condition {
         match status {
             Ok(Servers { waiting_for: Some(reason), .. }) => Condition::Waiting(reason.clone()),
-            Ok(Servers { writable: false, .. }) => {
-                Condition::Waiting("a majority".into())
-            }
+            Ok(Servers { writable: false, .. }) => Condition::Waiting("a majority".into()),
             Ok(_) => Condition::Working,
             Err(error) => Condition::Unreachable(error.message.clone()),
         }

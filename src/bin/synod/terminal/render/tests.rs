@@ -62,7 +62,7 @@ fn servers_shows_links_the_queue_and_warnings() {
             "node   role    address         round trip    lag  state",
             "alice  voter   10.0.0.1:1,2,3           -      0  this node",
             "bob    leader  [::1]:1,2,3        0.25 ms      0  reachable",
-            "carol  voter   c:1,2,3                  -  1,500  unreachable, heard 4.2 s ago",
+            "carol  voter   c:1,2,3                  -  1,500  unreachable (4.2 s)",
             "bob leads (bully) · 1 event applied · digest 00ff",
             "… 2 writes in the queue, 1 safe on disk",
             "! beware",
