@@ -14,7 +14,7 @@ const KEPT: Duration = Duration::from_secs(10);
 /// And for this long, while the node that asked is running and has yet to install it.
 const KEPT_FOR_INSTALL: Duration = Duration::from_secs(600);
 
-/// A file that the log no longer continues is replaced once it has been idle for this long.
+/// A file that is damaged, or that the log no longer continues, is replaced once it has been idle for this long.
 const REPLACEABLE: Duration = Duration::from_secs(1);
 
 /// With this many reads of the file waiting, further requests count as lost.
@@ -24,6 +24,8 @@ const MAX_READS: usize = 256;
 pub struct Upload {
     snapshot: SnapshotId,
     exported: bool,
+    /// A node that fetched all of it found that it fails its checksums.
+    damaged: bool,
     reads: usize,
     /// Who last asked for it, and when.
     asked_by: NodeId,
@@ -47,10 +49,9 @@ impl Replica {
         let asker_chosen = self.peers.get(from).map_or(Slot(0), |peer| peer.chosen);
         let Some(upload) = &mut self.upload else { return self.export(from) };
         let known = id == Some(upload.snapshot);
-        if known && runs.is_empty() && !upload.is_busy() {
-            return self.export(from);
-        }
-        if !known && (upload.end() < self.learner.compacted() || upload.end() <= asker_chosen) {
+        upload.damaged |= known && runs.is_empty();
+        let outdated = upload.end() < self.learner.compacted() || upload.end() <= asker_chosen;
+        if upload.damaged || (outdated && !known) {
             if !upload.is_busy() && now >= upload.asked_at + REPLACEABLE {
                 self.export(from);
             }
@@ -85,7 +86,14 @@ impl Replica {
         let (end, nonce) = (self.agreed.end(), self.random.u64(..));
         let snapshot = SnapshotId { end, bytes: 0, nonce, piece_bytes: self.value_bytes() as u32 };
         let asked_at = self.clock.now;
-        self.upload = Some(Upload { snapshot, exported: false, reads: 0, asked_by, asked_at });
+        self.upload = Some(Upload {
+            snapshot,
+            exported: false,
+            damaged: false,
+            reads: 0,
+            asked_by,
+            asked_at,
+        });
     }
 
     pub(super) fn on_exported(&mut self, bytes: u64) {
