@@ -131,7 +131,7 @@ fn the_terminal_is_restored_when_the_node_is_terminated_or_removed() {
     terminal.enter("tweet formed");
     terminal.press("tweet unfini");
     terminal.wait_for_last_row("alice> tweet unfini");
-    terminal.terminate();
+    terminal.signal(libc::SIGTERM);
     terminal.exits_cleanly();
 
     let mut terminal = patient_prompt(alice);
@@ -139,6 +139,16 @@ fn the_terminal_is_restored_when_the_node_is_terminated_or_removed() {
     run(&mut bob.synod(&["member", "remove", "alice", "--node", "bob"]), "").succeeded();
     terminal.exits_cleanly();
     terminal.wait_for_text("removed");
+}
+
+#[test]
+fn editing_carries_on_after_the_process_was_suspended() {
+    let cluster = Cluster::new(1);
+    let mut terminal = patient_prompt(cluster.first::<1>()[0]);
+    terminal.suspend_and_continue();
+    wait_until("the editor has the terminal again", || terminal.is_editing());
+    terminal.press("ser\t");
+    terminal.wait_for_last_row("alice> servers");
 }
 
 #[test]

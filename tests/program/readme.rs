@@ -1,5 +1,8 @@
 //! The transcript in the README is what the program really prints.
 
+use std::process::Command;
+use std::time::UNIX_EPOCH;
+
 use crate::harness::*;
 
 const README: &str = include_str!("../../README.md");
@@ -30,16 +33,20 @@ fn the_transcript_runs_as_shown() {
     for transcript in transcripts {
         let lines = || transcript.lines().skip_while(|line| command(line).is_none());
         let script: String = lines().filter_map(command).map(|line| format!("{line}\n")).collect();
-        let printed = run_with_errors_in_order(&script);
+        let printed = demo(&script);
         let replies = lines().filter(|line| command(line).is_none());
         let expected: Vec<String> = replies.map(stable_part).collect();
         assert_eq!(printed.lines().map(stable_part).collect::<Vec<_>>(), expected, "{printed}");
     }
 }
 
-/// What the demo prints for `script` on both its streams, as one screen would show it.
-fn run_with_errors_in_order(script: &str) -> String {
-    let mut shell = std::process::Command::new("sh");
-    shell.args(["-c", "exec \"$0\" demo 2>&1"]).arg(synod().get_program());
-    run(&mut shell, script).stdout
+/// What the demo prints for `script` after its greeting, on both streams, as a screen would show it.
+fn demo(script: &str) -> String {
+    // In a zone where it is about noon, since yesterday's tweets are shown with their date.
+    let hour = UNIX_EPOCH.elapsed().unwrap().as_secs() / 3600 % 24;
+    let mut shell = Command::new("sh");
+    shell.args(["-c", "exec \"$0\" demo --timeout 50 2>&1"]).arg(synod().get_program());
+    let printed = run(shell.env("TZ", format!("DAY{}", hour as i64 - 12)), script).stdout;
+    let (_, last_link) = printed.rsplit_once("#token=").expect("the greeting ends with links");
+    last_link.split_once('\n').unwrap().1.to_owned()
 }

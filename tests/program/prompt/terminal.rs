@@ -50,7 +50,7 @@ impl Terminal {
                 store.lock().unwrap().extend(&bytes[..count]);
             }
         });
-        let first_modes = modes(&line);
+        let first_modes = modes(&line).c_lflag;
         Terminal { child: command.spawn().unwrap(), keyboard, received, first_modes, line }
     }
 
@@ -104,9 +104,26 @@ impl Terminal {
         draw(&self.raw())
     }
 
-    pub fn terminate(&self) {
+    /// Does what a shell does around Ctrl-Z and `fg`: it puts its own modes in between.
+    pub fn suspend_and_continue(&self) {
+        self.signal(libc::SIGSTOP);
+        let modes = libc::termios { c_lflag: self.first_modes, ..modes(&self.line) };
+        // SAFETY: the call only reads the structure.
+        assert_eq!(
+            unsafe { libc::tcsetattr(self.line.as_raw_fd(), libc::TCSANOW, &raw const modes) },
+            0
+        );
+        self.signal(libc::SIGCONT);
+    }
+
+    /// Whether keys reach the program one by one, as they must for it to edit a line.
+    pub fn is_editing(&self) -> bool {
+        modes(&self.line).c_lflag & libc::ICANON == 0
+    }
+
+    pub fn signal(&self, signal: libc::c_int) {
         // SAFETY: `kill` takes no pointer, and the child is not reaped, so the id is still its own.
-        assert_eq!(unsafe { libc::kill(self.child.id() as libc::pid_t, libc::SIGTERM) }, 0);
+        assert_eq!(unsafe { libc::kill(self.child.id() as libc::pid_t, signal) }, 0);
     }
 
     /// Waits for the program to exit with 0, and checks that it left the terminal as it found it.
@@ -115,7 +132,7 @@ impl Terminal {
         let status =
             eventually("it exits", || self.child.try_wait().unwrap().ok_or_else(|| self.rows()));
         assert_eq!(status.code(), Some(0), "{:#?}", self.rows());
-        assert_eq!(modes(&self.line), self.first_modes);
+        assert_eq!(modes(&self.line).c_lflag, self.first_modes);
         self.wait("bracketed paste is off, and the cursor is in a fresh row", |rows| {
             let raw = self.raw();
             raw.rfind("\x1b[?2004l") > raw.rfind("\x1b[?2004h") && rows.last().unwrap().is_empty()
@@ -148,12 +165,12 @@ fn open_pair() -> (File, File) {
     ends.map(|end| end.try_clone().unwrap()).into()
 }
 
-fn modes(line: &File) -> libc::tcflag_t {
+fn modes(line: &File) -> libc::termios {
     // SAFETY: all zeros is a valid `termios`, and the call writes no more than one.
     unsafe {
         let mut modes: libc::termios = std::mem::zeroed();
         assert_eq!(libc::tcgetattr(line.as_raw_fd(), &raw mut modes), 0);
-        modes.c_lflag
+        modes
     }
 }
 

@@ -112,6 +112,7 @@ impl Hinter for Helper {
     type Hint = Arguments;
 
     fn hint(&self, line: &str, at: usize, _: &Context) -> Option<Arguments> {
+        tty::note_editing_modes();
         self.drawn.store(true, Ordering::SeqCst);
         self.blank.set(line.is_empty());
         // Without colour, a hint could not be told from what was typed.

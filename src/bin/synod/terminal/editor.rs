@@ -72,6 +72,7 @@ impl Editor {
     }
 
     pub fn begin_line(&mut self, prompt: &Line, nodes: Vec<String>) {
+        tty::take_continuation();
         self.drawn.store(self.basic, Ordering::SeqCst);
         // A reader that has gone shows up in `wait`.
         let _ = self.orders.send(((prompt.paint(false), prompt.paint(true)), nodes));
@@ -87,6 +88,16 @@ impl Editor {
             Err(RecvTimeoutError::Timeout) => None,
             Err(RecvTimeoutError::Disconnected) => Some(Typed::End),
         }
+    }
+
+    /// Takes the terminal back if the process has been stopped and continued, and says whether so.
+    pub fn resume(&mut self) -> bool {
+        let resumes = !self.basic && self.has_begun() && tty::take_continuation();
+        if resumes {
+            tty::resume_editing_modes();
+            self.print(tty::BRACKETED_PASTE_ON.to_owned());
+        }
+        resumes
     }
 
     pub fn can_print(&self) -> bool {

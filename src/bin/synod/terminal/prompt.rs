@@ -68,6 +68,9 @@ fn await_line(session: &Session, editor: &mut Editor) -> Option<Typed> {
         if session.is_over() && editor.has_begun() {
             return None;
         }
+        if editor.resume() {
+            shown_bar = None;
+        }
         if !editor.can_print() {
             continue;
         }

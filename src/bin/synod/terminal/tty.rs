@@ -3,15 +3,19 @@
 use std::io::{self, Write};
 use std::mem::MaybeUninit;
 use std::os::fd::AsRawFd;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 /// Erases the row that the cursor is in.
 pub const ERASE_ROW: &str = "\r\x1b[K";
 pub const CURSOR_UP: &str = "\x1b[A";
+pub const BRACKETED_PASTE_ON: &str = "\x1b[?2004h";
 const BRACKETED_PASTE_OFF: &str = "\x1b[?2004l";
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static CONTINUED: AtomicBool = AtomicBool::new(false);
+static EDITING_MODES: OnceLock<Option<libc::termios>> = OnceLock::new();
 
 /// How wide `stream` is, if it is a terminal.
 pub fn columns(stream: &impl AsRawFd) -> Option<usize> {
@@ -43,46 +47,49 @@ pub fn take_interrupt() -> bool {
     INTERRUPTED.swap(false, Ordering::Relaxed)
 }
 
-extern "C" fn note_interrupt(_signal: libc::c_int) {
-    INTERRUPTED.store(true, Ordering::Relaxed);
+/// Whether the process has come back from Ctrl-Z since the last call.
+pub fn take_continuation() -> bool {
+    CONTINUED.swap(false, Ordering::Relaxed)
+}
+
+/// Notes the terminal's present modes as those in which lines are edited.
+pub fn note_editing_modes() {
+    EDITING_MODES.get_or_init(modes);
+}
+
+/// Returns to those modes, which the shell replaces while the process is stopped. The editor tries
+/// to as well, but too early: in a process with threads, its stop signal takes effect later.
+pub fn resume_editing_modes() {
+    EDITING_MODES.get().into_iter().flatten().for_each(set_modes);
 }
 
 /// The prompt's hold on the terminal. While it lasts, Ctrl-C ends a command and not the program.
 /// Dropping it puts the terminal back as it was, even while the editor still waits for a key.
 pub struct Hold {
     modes: Option<libc::termios>,
-    interrupt_action: libc::sigaction,
+    actions: [(libc::c_int, libc::sigaction); 2],
 }
 
 impl Hold {
     pub fn take() -> Hold {
-        let mut modes = MaybeUninit::uninit();
-        // SAFETY: `tcgetattr` fills in the whole structure when it returns 0.
-        let modes = unsafe {
-            (libc::tcgetattr(libc::STDIN_FILENO, modes.as_mut_ptr()) == 0)
-                .then(|| modes.assume_init())
-        };
-        // SAFETY: all zeros is a valid `sigaction`, and the handler only stores to an atomic.
-        let interrupt_action = unsafe {
-            let (mut action, mut previous): (libc::sigaction, libc::sigaction) = std::mem::zeroed();
-            action.sa_sigaction = note_interrupt as extern "C" fn(libc::c_int) as usize;
-            action.sa_flags = libc::SA_RESTART;
-            libc::sigaction(libc::SIGINT, &raw const action, &raw mut previous);
-            previous
-        };
-        Hold { modes, interrupt_action }
+        // SAFETY: all zeros is a valid `sigaction`.
+        let mut action: libc::sigaction = unsafe { std::mem::zeroed() };
+        action.sa_sigaction = note_signal as extern "C" fn(libc::c_int) as usize;
+        action.sa_flags = libc::SA_RESTART;
+        let signals = [libc::SIGINT, libc::SIGCONT];
+        Hold {
+            modes: modes(),
+            actions: signals.map(|signal| (signal, swap_action(signal, action))),
+        }
     }
 }
 
 impl Drop for Hold {
     fn drop(&mut self) {
-        // SAFETY: both calls only read structures that the system filled in.
-        unsafe {
-            libc::sigaction(libc::SIGINT, &raw const self.interrupt_action, std::ptr::null_mut());
-            if let Some(modes) = &self.modes {
-                libc::tcsetattr(libc::STDIN_FILENO, libc::TCSANOW, modes);
-            }
+        for (signal, action) in self.actions {
+            swap_action(signal, action);
         }
+        self.modes.iter().for_each(set_modes);
     }
 }
 
@@ -94,4 +101,30 @@ pub fn abandon_line() {
         Some(_) => io::stdout().write_all(ending.as_bytes()),
         None => std::fs::write("/dev/tty", ending),
     };
+}
+
+extern "C" fn note_signal(signal: libc::c_int) {
+    let flag = if signal == libc::SIGINT { &INTERRUPTED } else { &CONTINUED };
+    flag.store(true, Ordering::Relaxed);
+}
+
+fn swap_action(signal: libc::c_int, action: libc::sigaction) -> libc::sigaction {
+    let mut previous = action;
+    // SAFETY: both pointers are valid. The handler is either one that was installed before, or
+    // `note_signal`, which only stores to an atomic.
+    unsafe { libc::sigaction(signal, &raw const action, &raw mut previous) };
+    previous
+}
+
+fn modes() -> Option<libc::termios> {
+    let mut modes = MaybeUninit::zeroed();
+    // SAFETY: the call writes one `termios`, and all zeros is valid for whatever it leaves out.
+    unsafe {
+        (libc::tcgetattr(libc::STDIN_FILENO, modes.as_mut_ptr()) == 0).then(|| modes.assume_init())
+    }
+}
+
+fn set_modes(modes: &libc::termios) {
+    // SAFETY: the call only reads the structure.
+    unsafe { libc::tcsetattr(libc::STDIN_FILENO, libc::TCSANOW, modes) };
 }
