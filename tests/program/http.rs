@@ -150,6 +150,7 @@ fn bad_requests_are_refused_in_one_form_that_names_the_cause() {
         ("PUT", "/v1/blocks/%FF", "", 400, "invalid", "UTF-8"),
         ("PUT", "/v1/blocks/mallory", "", 409, "unknown_user", "mallory"),
         ("DELETE", "/v1/appointments/7", "", 404, "not_found", "7"),
+        ("POST", "/v1/reset?confirm=bob&force=true", "", 409, "refused", "alice"),
         ("POST", "/v1/members", seat, 400, "invalid", "70000"),
         (
             "POST",
@@ -226,6 +227,7 @@ fn without_a_majority_writes_queue_and_reads_are_refused_or_stale() {
     let [alice, bob] = cluster.first();
     alice.tweet("before");
     assert_eq!(alice.get("/healthz?writable=true").done()["writable"], true);
+    alice.get("/v1/timeline?timeout=0").done();
     bob.kill();
     let queued = alice.post("/v1/tweets?timeout=0.1", json!({ "text": "later" }));
     assert_eq!(queued.expect(202), json!({ "queued": true }));

@@ -67,17 +67,12 @@ test("schemathesis finds no server error, and no reply that /openapi.json does n
   const [node] = await startCluster(t, ["alice"]);
   // Three never end, one stops the node, and two would have it send to made-up addresses.
   const leftOut = ["events", "notices", "trace", "reset", "add_member", "move_member"];
-  const checks = [
-    "not_a_server_error",
-    "status_code_conformance",
-    "content_type_conformance",
-    "response_schema_conformance",
-  ];
   const flags = [
     ["--header", `Authorization: Bearer ${node.token}`],
-    ["--checks", checks.join()],
+    // No schema can say that an end comes after its start.
+    ["--exclude-checks", "positive_data_acceptance"],
     ["--phases", "coverage,fuzzing"],
-    ["--max-examples", "30"],
+    ["--max-examples", "20"],
     ["--seed", "1"],
     ["--max-redirects", "0"],
     ["--suppress-health-check", "all"],

@@ -1,5 +1,15 @@
-"""Teaches schemathesis to send a batch: one JSON object is one line of JSON Lines."""
+"""Teaches schemathesis batches of one write, for which JSON Lines is plain JSON."""
+
+import json
 
 import schemathesis
 
-schemathesis.serializer.alias("application/x-ndjson", "application/json")
+JSON_LINES = "application/x-ndjson"
+
+schemathesis.serializer.alias(JSON_LINES, "application/json")
+
+
+@schemathesis.deserializer(JSON_LINES)
+def read_line(_context: object, response: schemathesis.Response) -> object:
+    """Returns the one line of a batch's reply."""
+    return json.loads(response.content)

@@ -294,4 +294,7 @@ test("a wrong token is explained, and every view fits a phone", async (t) => {
   await page.touchscreen.tap(180, 400);
   await book(page, "Dentist");
   await appointment(page, "Dentist").waitFor();
+
+  await button(page, "Sign out").tap();
+  await page.getByLabel("Token").waitFor();
 });

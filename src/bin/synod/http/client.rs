@@ -54,7 +54,9 @@ impl Client {
 
     /// Stops the node, and clears its log.
     pub fn reset(&self, force: bool) -> Result<Done, Error> {
-        let target = Target::new(Method::POST, "/v1/reset").query("force", Some(force));
+        let target = Target::new(Method::POST, "/v1/reset")
+            .query("confirm", Some(&self.name))
+            .query("force", Some(force));
         self.parse(self.send(target, &Options::default())?)
     }
 

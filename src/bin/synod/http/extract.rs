@@ -15,11 +15,14 @@ use tokio::time::timeout;
 
 use super::render::{self, Answer};
 use super::routes::Api;
-use crate::app::{Code, Error, Options, Request};
+use crate::app::{Code, Error, Options, Reply, Request};
 
 /// Room for the longest tweet, with every character escaped as a surrogate pair.
 const MAX_JSON_BYTES: usize = 128 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+/// The least time that a majority within reach gets to answer. Proxies and monitors take a 503 for a
+/// sick node, so a hasty client must not be able to draw one from a healthy node.
+const FAIR_WAIT: Duration = Duration::from_secs(1);
 pub(super) const MAX_TIMEOUT_SECONDS: f64 = 3600.0;
 pub(super) const MAX_KEY_BYTES: usize = 255;
 pub(super) const IDEMPOTENCY_KEY: &str = "idempotency-key";
@@ -33,13 +36,35 @@ pub(super) struct Call {
 impl Call {
     /// Carries out `request`, and answers 200.
     pub async fn run(self, request: Request) -> Answer {
-        Ok(render::reply(StatusCode::OK, &self.api.service.execute(request, self.options).await?))
+        Ok(render::reply(StatusCode::OK, &self.execute(request).await?))
     }
 
     /// Carries out `request`, and answers 201.
     pub async fn create(self, request: Request) -> Answer {
-        let reply = self.api.service.execute(request, self.options).await?;
-        Ok(render::reply(StatusCode::CREATED, &reply))
+        Ok(render::reply(StatusCode::CREATED, &self.execute(request).await?))
+    }
+
+    pub async fn execute(&self, request: Request) -> Result<Reply, Error> {
+        let (service, mut options) = (&self.api.service, self.options.clone());
+        if options.timeout.is_some_and(|timeout| timeout < FAIR_WAIT)
+            && fails_when_late(&request, &options)
+            && service.servers().writable
+        {
+            options.timeout = Some(FAIR_WAIT);
+        }
+        service.execute(request, options).await
+    }
+}
+
+/// Whether running out of time makes `request` a 503, rather than queued or stale.
+fn fails_when_late(request: &Request, options: &Options) -> bool {
+    match request {
+        Request::Timeline { .. }
+        | Request::Blocks
+        | Request::Log { .. }
+        | Request::Appointments { .. } => !options.stale,
+        Request::Lead => true,
+        _ => false,
     }
 }
 

@@ -120,10 +120,11 @@ fn parameter(
     schema: ObjectBuilder,
     description: &str,
 ) -> Parameter {
+    let required = if place == ParameterIn::Path { Required::True } else { Required::False };
     ParameterBuilder::new()
         .name(name)
-        .required(if place == ParameterIn::Path { Required::True } else { Required::False })
         .parameter_in(place)
+        .required(required)
         .schema(Some(schema))
         .description(Some(description))
         .build()

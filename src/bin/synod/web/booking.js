@@ -11,7 +11,7 @@ const field = (/** @type {string} */ id) => byId(id, HTMLInputElement);
 
 /** @type {(start: Date) => void} */
 let onBooked;
-let lastStartDay = "";
+let lengthMs = 0;
 
 /**
  * Opens the form.
@@ -24,7 +24,7 @@ export function book(start, end, then) {
   field("booking-name").value = "";
   [field("start-day").value, field("start-time").value] = toFields(start);
   [field("end-day").value, field("end-time").value] = toFields(end);
-  lastStartDay = field("start-day").value;
+  lengthMs = end.getTime() - start.getTime();
   byId("booking-people").replaceChildren(
     ...[session.me, ...session.others].map((name) => {
       const isMe = name === session.me;
@@ -56,11 +56,27 @@ function explain(error) {
   return notice("bad", headline, html("ul", { class: "conflicts" }, ...inTheWay));
 }
 
-// An appointment that is moved to another day takes its end along.
-field("start-day").addEventListener("input", () => {
-  if (field("end-day").value === lastStartDay) field("end-day").value = field("start-day").value;
-  lastStartDay = field("start-day").value;
-});
+// An appointment that is moved keeps its length.
+for (const id of ["start-day", "start-time"]) {
+  field(id).addEventListener("input", () => {
+    const end = new Date(reading("start") + lengthMs);
+    if (end.getTime()) [field("end-day").value, field("end-time").value] = toFields(end);
+  });
+}
+for (const id of ["end-day", "end-time"]) {
+  field(id).addEventListener("input", () => {
+    lengthMs = reading("end") - reading("start") || lengthMs;
+  });
+}
+
+/**
+ * What one end of the period shows, which is `NaN` while it is half typed.
+ * @param {"start" | "end"} edge
+ * @returns {number}
+ */
+function reading(edge) {
+  return Date.parse(`${field(`${edge}-day`).value}T${field(`${edge}-time`).value}`);
+}
 
 byId("booking-form").addEventListener("submit", async (event) => {
   event.preventDefault();

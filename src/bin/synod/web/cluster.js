@@ -139,7 +139,7 @@ function links({ name: me, leader, nodes }) {
       node.name === leader && svg("circle", { class: "crown", r: 23 }),
       svg("circle", { class: "disc", r: 18 }),
       svg("text", { class: "initial" }, [...node.name][0].toUpperCase()),
-      svg("text", { y: position === 0 ? -33 : 33 }, node.name),
+      svg("text", { y: position === 0 ? -36 : 36 }, node.name),
     );
   });
   return [...lines, ...discs];

@@ -51,14 +51,17 @@ function draw() {
     byId("sign-in-problem"),
     hasToken() && "The node does not accept that token. Each node has its own.",
   );
-  byId("views").hidden = !view;
+  byId("views").hidden = byId("account").hidden = !view;
   for (const [id, candidate] of VIEWS) byId(id).hidden = candidate !== view;
   for (const link of byId("views").querySelectorAll("a")) {
     link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
     if (link.ariaCurrent)
       document.title = view ? `${link.textContent} · ${session.me} · synod` : "synod";
   }
-  fill(byId("identity"), ...(view ? [health(), avatar(session.me), session.me] : []));
+  fill(
+    byId("identity"),
+    ...(view ? [health(), avatar(session.me), html("b", {}, session.me)] : []),
+  );
   fill(byId("banner"), ...(signedIn ? troubles() : []));
 
   if (view !== shown) {
@@ -102,7 +105,7 @@ function troubles() {
       notice(
         "warn",
         "This node cannot commit now.",
-        waitingFor && `${sentence(waitingFor)} `,
+        waitingFor && `It waits for ${waitingFor}. `,
         `${writes}, to commit when it can.`,
       ),
     );
@@ -115,6 +118,10 @@ byId("sign-in").addEventListener("submit", (event) => {
   setToken(byId("token", HTMLInputElement).value);
   byId("sign-in", HTMLFormElement).reset();
   connect();
+});
+byId("sign-out").addEventListener("click", () => {
+  setToken("");
+  location.reload();
 });
 for (const button of document.querySelectorAll("[data-closes]")) {
   button.addEventListener("click", () => button.closest("dialog")?.close());

@@ -1,6 +1,8 @@
 //! Many writes in one request.
 
 use axum::body::{Body, HttpBody};
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::app::{Code, Error, ErrorReply, Write, WriteReply};
 use crate::http::extract::{Call, parse_object, read_text};
@@ -12,6 +14,13 @@ const MAX_WRITES: usize = 10_000;
 /// The most that all batches under way may hold together.
 pub(super) const BUDGET_BYTES: usize = 8 * MAX_BYTES;
 
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum BatchLine {
+    Taken(WriteReply),
+    Refused(ErrorReply),
+}
+
 /// Submit many writes, in order.
 ///
 /// The body is JSON Lines, one `Write` a line. Each is answered on a line of its own, as committed,
@@ -19,8 +28,8 @@ pub(super) const BUDGET_BYTES: usize = 8 * MAX_BYTES;
 /// refused whole.
 #[utoipa::path(post, path = "/v1/batch", params(Writing),
     request_body(content = Write, content_type = "application/x-ndjson"),
-    responses((status = 200, description = "A `WriteReply` or an `ErrorReply` for each write.",
-        content_type = "application/x-ndjson", body = WriteReply)))]
+    responses((status = 200, description = "A line for each write.",
+        content_type = "application/x-ndjson", body = BatchLine)))]
 pub async fn batch(Call { api, options }: Call, body: Body) -> Answer {
     let size_bytes = body.size_hint().upper().unwrap_or(u64::MAX).min(MAX_BYTES as u64);
     let _room = api.batch_bytes.try_acquire_many(size_bytes as u32).map_err(|_| {
@@ -30,12 +39,12 @@ pub async fn batch(Call { api, options }: Call, body: Body) -> Answer {
 
     let mut lines = String::new();
     for outcome in api.service.batch(writes, options).await {
-        lines += &match outcome {
-            Ok(reply) => to_json(&reply),
+        lines += &to_json(&match outcome {
+            Ok(reply) => BatchLine::Taken(reply),
             // The key belongs to the request as a whole.
             Err(error) if error.code == Code::KeyReused => return Err(error),
-            Err(error) => to_json(&ErrorReply { error }),
-        };
+            Err(error) => BatchLine::Refused(ErrorReply { error }),
+        });
         lines.push('\n');
     }
     Ok(render::content("application/x-ndjson", lines))
@@ -52,6 +61,9 @@ fn parse(text: &str) -> Result<Vec<Write>, Error> {
             let cause = cause.replace(" at line 1 column ", " at column ");
             Error::invalid(format!("line {number}: {cause}; nothing was submitted"))
         })?);
+    }
+    if writes.is_empty() {
+        return Err(Error::invalid("the batch is empty; send one write a line"));
     }
     Ok(writes)
 }

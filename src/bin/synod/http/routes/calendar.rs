@@ -87,8 +87,7 @@ struct Feed {
 
 impl Feed {
     async fn next_page(&mut self) -> Result<String, Error> {
-        let Call { api, options } = &self.call;
-        let reply = api.service.execute(self.selection.request(), options.clone()).await?;
+        let reply = self.call.execute(self.selection.request()).await?;
         let Reply::Appointments(page) = reply else { unreachable!("a request fixes its reply") };
 
         let unsent = page.appointments.iter().filter(|next| self.sent.insert(next.id));

@@ -122,6 +122,8 @@ pub async fn lead(call: Call) -> Answer {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct Insistence {
+    /// This node's name, so that a request to the wrong port destroys nothing.
+    confirm: String,
     /// Go ahead even if the others cannot carry on without this node.
     #[serde(default)]
     force: bool,
@@ -131,6 +133,11 @@ pub struct Insistence {
 #[utoipa::path(post, path = "/v1/reset", params(Insistence),
     responses((status = 200, description = "It has stopped.", body = Done)))]
 pub async fn reset(State(api): State<Arc<Api>>, Query(insistence): Query<Insistence>) -> Answer {
+    let name = api.service.node().name();
+    if insistence.confirm.to_lowercase() != name.to_lowercase() {
+        let message = format!("this node is {name}, and `confirm` must say so; nothing was reset");
+        return Err(Error::new(Code::Refused, message));
+    }
     let done = spawn_blocking(move || api.service.reset(insistence.force)).await;
     let done = done.map_err(|error| Error::new(Code::Internal, error.to_string()))??;
     Ok(render::json(StatusCode::OK, &done))
