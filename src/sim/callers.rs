@@ -109,7 +109,7 @@ impl<M: Plain> World<M> {
             require!(own <= limits.queue_commands + 1, "bounded queues", "{own} commands wait");
             let (slots, bytes) = (status.unapplied_slots, status.unsynced_bytes);
             require!(
-                slots <= limits.backlog_slots + limits.window || process.is_replaying,
+                slots <= limits.backlog_slots + limits.window || status.chosen <= process.recovered,
                 "bounded queues",
                 "{slots} slots wait for the state machine"
             );

@@ -316,6 +316,7 @@ impl<M: Plain> World<M> {
         let mut process = Process::new(started, directory, wire, member);
         process.addresses = machine.hosts_file;
         process.secluded = forgetful;
+        process.recovered = process.replica.status(machine.clock.read(self.now)).chosen;
         for (id, bytes) in process.replica.inherited() {
             let command: Numbered<M::Command> =
                 machine::decode(&bytes).expect("it was encoded here");

@@ -45,8 +45,8 @@ pub struct Process<M: Plain> {
     pub ambush: Option<Class>,
     /// It has begun a clean stop, and takes no more calls.
     pub closing: bool,
-    /// Its machine has yet to apply what the log held at start, which may be any amount.
-    pub is_replaying: bool,
+    /// How many slots its log held at start. The machine may trail those by any amount.
+    pub recovered: u64,
     wire: Wire,
     received: Vec<Datagram>,
     next_turn: Time,
@@ -64,16 +64,16 @@ impl<M: Plain> Process<M> {
     ) -> Process<M> {
         let Started { replica, journal, archive, applier, .. } = started;
         Process {
+            session: Session { origin: replica.origin(), ..Session::default() },
             replica,
             workers: Workers::new(journal, applier, archive),
             directory,
             member,
-            session: Session::default(),
             inputs: Vec::new(),
             addresses: Hosts::default(),
             secluded: false,
             ambush: None,
-            is_replaying: true,
+            recovered: 0,
             closing: false,
             wire,
             received: Vec::new(),
@@ -170,7 +170,7 @@ impl<M: Plain> World<M> {
     /// Notes that the machine holds the slots below `end`, whose values may be gone.
     pub fn skip_learned(&mut self, host: usize, end: Slot) {
         let process = self.running(host);
-        (process.learned, process.is_replaying) = (end.max(process.learned), false);
+        process.learned = end.max(process.learned);
     }
 
     fn carry_out(&mut self, host: usize) -> Checked {

@@ -192,7 +192,7 @@ impl<'a, M: Plain> Run<'a, M> {
     /// Runs until every healed seat votes, has committed a new command, and has served a read
     /// that began after that. `tend` keeps the right hosts healed.
     fn demand_progress(&mut self, check: &'static str, tend: fn(&mut Self) -> Checked) -> Checked {
-        let deadline = self.world.now + PATIENCE;
+        let (mut deadline, mut least_waiting) = (self.world.now + PATIENCE, usize::MAX);
         let mut errands = [Errand::default(); super::HOSTS.len()];
         loop {
             tend(self)?;
@@ -201,6 +201,12 @@ impl<'a, M: Plain> Run<'a, M> {
                 due.iter().filter(|&host| !self.pursue(host, &mut errands[host])).collect();
             if late.count() == 0 {
                 return Ok(());
+            }
+            // A long queue on a slow link takes its time, which is allowed while it shrinks.
+            let processes = late.iter().filter_map(|host| self.world.hosts[host].process.as_ref());
+            let waiting = processes.map(|process| process.session.waiting.len()).sum();
+            if waiting < least_waiting {
+                (deadline, least_waiting) = (self.world.now + PATIENCE, waiting);
             }
             require!(
                 self.world.now < deadline,
@@ -228,7 +234,7 @@ impl<'a, M: Plain> Run<'a, M> {
         if !errand.written {
             errand.written = self.crowd.write(&mut self.world, host);
         } else if is_answered && !errand.read {
-            self.world.read(host, PATIENCE * 2);
+            self.world.read(host, PATIENCE * 100);
             errand.read = true;
         } else if is_idle {
             return self.world.agreement.seats().any(|(_, holder)| holder == Some(member));

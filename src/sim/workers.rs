@@ -4,6 +4,7 @@
 //! a crash before that loses it whole; a mishap on the disk cuts it anywhere.
 
 use std::collections::VecDeque;
+use std::fmt;
 use std::time::Duration;
 
 use xxhash_rust::xxh3::xxh3_64;
@@ -15,7 +16,7 @@ use super::dice::Dice;
 use super::subject::{Numbered, Plain, Subject};
 use super::world::{Happening, Topic, World};
 use crate::machine::{self, Applier, Outcome, Report, Verdict};
-use crate::paxos::{Input, Task, Time, Transfer, Write};
+use crate::paxos::{Input, Record, Task, Time, Transfer, Write};
 use crate::storage::{Archive, Journal, StorageError};
 
 /// How long the state machine takes over a batch.
@@ -116,7 +117,7 @@ impl<M: Plain> World<M> {
         if let Some(Write { identity, records, compact }) = write {
             machine.knows_cluster |= identity.is_some_and(|identity| identity.cluster.is_some());
             self.coverage.add(Path::Compaction, compact.is_some().into());
-            self.note(Topic::Detail, format_args!("{} synced {records:?}", HOSTS[host]));
+            self.note(Topic::Detail, format_args!("{} synced{}", HOSTS[host], Brief(&records)));
             self.agreement.synced(member, &records)?;
         }
         if has_more {
@@ -208,5 +209,22 @@ fn describe(call: Call, Outcome { slot, route, verdict, .. }: Outcome<(usize, u6
         (Verdict::Changed(Ok(())), _) => format!("acknowledges the change: slot {slot}"),
         (Verdict::Changed(Err(error)), _) => format!("refuses the change: {error}"),
         _ => "refuses a key that was first used for another request".into(),
+    }
+}
+
+/// Shows records in a few words each.
+struct Brief<'a>(&'a [Record]);
+
+impl fmt::Display for Brief<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|record| match record {
+            Record::Boot { count } => write!(f, " boot={count}"),
+            Record::Promised { ballot, .. } => write!(f, " promise={ballot}"),
+            Record::Voted(vote) => write!(f, " vote={}{}", vote.slot, vote.ballot),
+            Record::Chosen { first, end } => write!(f, " chosen={first}..{end}"),
+            Record::Learned { slot, .. } => write!(f, " learned={slot}"),
+            Record::Queued { .. } => write!(f, " queued"),
+            Record::Seen(_) => write!(f, " seen"),
+        })
     }
 }

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::{Checked, require};
 use crate::machine::{Outcome, Verdict};
-use crate::paxos::{CommandId, Digest, MemberId, Route};
+use crate::paxos::{CommandId, Digest, MemberId, Origin, Route};
 use crate::sim::coverage::{Coverage, Path};
 use crate::sim::subject::extend_trail;
 
@@ -24,6 +24,7 @@ pub struct Call {
 /// What one boot of one node owes its callers.
 #[derive(Default)]
 pub struct Session {
+    pub origin: Origin,
     /// The calls that have no outcome yet, oldest first.
     pub waiting: VecDeque<Call>,
     /// For each read: its number, and how long the history was when it began.
@@ -136,7 +137,16 @@ impl History {
         let Some(place) = session.waiting.iter().position(|call| call.id == *id) else {
             return Ok(None);
         };
-        require!(place == 0, "answered in order", "{:?} has no outcome", session.waiting[0]);
+        for call in session.waiting.drain(..place) {
+            // The result of a queued command is dropped once an earlier boot has heard it.
+            let is_known = call.clashes
+                || call.serial.is_some_and(|serial| self.commands[serial].output.is_some());
+            require!(
+                call.id.origin != session.origin && is_known,
+                "answered in order",
+                "{call:?} has no outcome"
+            );
+        }
         let call = session.waiting.pop_front().expect("it was just found");
         coverage.hit(match (verdict, call.serial) {
             (&Verdict::Applied { index, output: (serial, hash), repeated }, Some(asked)) => {
