@@ -27,6 +27,11 @@ fn the_counter_adds_up() {
 }
 
 #[test]
+fn the_readme_shows_the_counter_as_it_is() {
+    assert!(include_str!("../../README.md").contains(include_str!("../../examples/counter.rs")));
+}
+
+#[test]
 fn one_of_three_processes_wins_the_lock_and_the_others_outlive_it() {
     let output = run("key_value");
     let lines: Vec<_> = output.lines().collect();
