@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 
 use super::error::StartError;
 use super::handle::Node;
+use super::poller::Poller;
 use super::ports::{self, Ports};
 use super::run::{Runner, entropy, seed};
 use super::transport::Transport;
@@ -199,13 +200,14 @@ impl<M: StateMachine> Builder<M> {
             Some(ports) => ports.sockets()?,
             None => ports::listen(&settings.own, self.bind)?,
         };
-        let poll = mio::Poll::new()?;
+        let poller = Poller::new()?;
         let wire = Wire::new(settings.own.node(), self.key.as_deref(), entropy()?);
         let faults = Faults::new(self.fault_seed.map_or_else(seed, Ok)?);
         let name = &settings.own.name;
-        let transport = Transport::new(name, sockets, self.offload, poll.registry(), wire, faults)?;
-        let runner = Runner { poll, directory, keeper: self.keeper, settings };
-        let shared = runner.launch(transport, self.history_bytes)?;
+        let transport =
+            Transport::new(name, sockets, self.offload, poller.registry(), wire, faults)?;
+        let runner = Runner { directory, keeper: self.keeper, settings };
+        let shared = runner.launch(poller, transport, self.history_bytes)?;
         Ok(Node::new(shared, self.timeout, self.insecure || self.key.is_some()))
     }
 

@@ -31,6 +31,17 @@ pub enum Halt {
     },
 }
 
+impl Halt {
+    /// What those are told who were waiting on the replica.
+    pub fn stop(&self) -> Stop {
+        match self {
+            Halt::Stop(stop) => stop.clone(),
+            Halt::Amnesia(reason) => Stop::Storage(reason.clone()),
+            Halt::Reset { .. } => Stop::Reset,
+        }
+    }
+}
+
 /// Callers who wait for a numbered event, in the order of the numbers, each until a deadline.
 #[derive(Default)]
 pub struct Waiters {
@@ -81,13 +92,22 @@ pub struct Mail {
     pub closed: Option<Stop>,
 }
 
+impl Mail {
+    pub fn close(&mut self, stop: &Stop, wakers: &mut Vec<Waker>) {
+        self.closed = Some(stop.clone());
+        for (_, reply) in self.reads.drain(..) {
+            wakers.extend(reply.leave(Err(Error::Stopped(stop.clone()))));
+        }
+    }
+}
+
 pub struct Engine {
     pub replica: Replica,
     pub transport: Transport,
     pub halt: Option<Halt>,
     /// When the next turn is needed at the latest.
-    pub due: Time,
-    /// When the loop wakes by itself.
+    due: Time,
+    /// When the loop wakes by itself, or zero while it is awake.
     pub alarm: Time,
     /// Those to wake once the engine is unlocked.
     pub wakers: Vec<Waker>,
@@ -127,10 +147,20 @@ impl Engine {
     }
 
     /// Stops driving the replica. The first reason stands, but a stop overrides a fresh start.
-    pub fn halt(&mut self, halt: Halt) {
-        if matches!(self.halt, None | Some(Halt::Amnesia(_))) {
-            self.halt = Some(halt);
-        }
+    pub fn halt(&mut self, halt: Halt) -> Halt {
+        self.halt.take_if(|earlier| matches!(earlier, Halt::Amnesia(_)));
+        self.halt.get_or_insert(halt).clone()
+    }
+
+    /// When the loop has to come round at the latest.
+    pub fn needed_at(&self) -> Time {
+        if self.halt.is_some() { Time::ZERO } else { self.due }
+    }
+
+    /// Notes that the loop goes to sleep, and tells it until when.
+    pub fn set_alarm(&mut self) -> Time {
+        self.alarm = self.needed_at();
+        self.alarm
     }
 
     /// Carries on with a blank replica, unless the node was stopped meanwhile.
@@ -138,14 +168,14 @@ impl Engine {
         let old = mem::replace(&mut self.replica, replica);
         self.transport.stats.include(old.counters());
         self.halt.take_if(|halt| matches!(halt, Halt::Amnesia(_)));
+        self.due = Time::ZERO;
     }
 
     /// Why nothing can be asked of the replica, if that is so.
     pub fn obstacle(&self) -> Option<Error> {
         self.halt.as_ref().map(|halt| match halt {
-            Halt::Stop(stop) => Error::Stopped(stop.clone()),
-            Halt::Reset { .. } => Error::Stopped(Stop::Reset),
             Halt::Amnesia(_) => Error::Busy,
+            _ => Error::Stopped(halt.stop()),
         })
     }
 
@@ -243,8 +273,8 @@ impl Engine {
             Event::Leading => self.leading.answer(u64::MAX, &Ok(()), &mut self.wakers),
             Event::Addresses(members) => self.transport.addresses.replace(members),
             Event::Warning(text) => self.transport.warnings.log(now, &text),
-            Event::Removed => self.halt(Halt::Stop(Stop::Removed)),
-            Event::Amnesia(reason) => self.halt(Halt::Amnesia(reason)),
+            Event::Removed => drop(self.halt(Halt::Stop(Stop::Removed))),
+            Event::Amnesia(reason) => drop(self.halt(Halt::Amnesia(reason))),
         }
     }
 

@@ -1,22 +1,25 @@
 //! A running node: the pure replica, given sockets, threads and a clock.
 //!
 //! ```text
-//! callers --> desk --> engine --> journal        the log and its syncs
-//!    ^                 ^  |  \--> archive        snapshot files
-//!    |        sockets -+--+   \-> applier -----> checkpointer
-//!    +------ desk <-----------------+
+//! callers -> desk -> engine -> journal       the log and its syncs
+//!    ^               ^  |  \-> archive       snapshot files
+//!    |       poller -+--+   \> applier ----> checkpoints
+//!    +----- desk <----------------+
 //! ```
 //!
-//! One mio loop (`run`) waits on the three sockets and the timers. The `engine`, which holds the
-//! replica, sits behind a lock, and a *turn* feeds it and carries out what it asks for. Waking a
-//! thread costs a large part of a commit, so whichever thread has news takes the turn itself if the
-//! lock is free: a blocking caller sends its own Accept, and the journal its own Accepted. If the
-//! lock is taken, the news is left for the loop. Nothing slow ever happens during a turn.
+//! The `engine` holds the replica behind a lock, and a *turn* feeds it, sends what it says and
+//! queues the rest. Nothing slow ever happens during a turn. One mio loop, the `poller`, waits on
+//! the three sockets and the timers, and takes a turn whenever it wakes.
+//!
+//! Waking a thread costs a fair part of a commit, so whichever thread has news takes the turn
+//! itself if the lock is free, and a blocking caller sends its own Accept. For the same reason the
+//! loop, the journal and the applier are not threads but jobs, which the `crew` shares out.
 //!
 //! Nothing here decides anything about the log. All of that is in `paxos`, `storage` and `machine`,
 //! where the simulator runs it.
 
 mod builder;
+mod crew;
 mod desk;
 mod engine;
 mod error;
@@ -25,6 +28,7 @@ mod history;
 mod key;
 mod operate;
 mod pending;
+mod poller;
 mod ports;
 mod queue;
 mod run;

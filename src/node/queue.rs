@@ -30,25 +30,14 @@ impl<T> Queue<T> {
         self.filled.notify_all();
     }
 
-    /// Adds work without waking the worker, so that it does not wake into a held lock.
     pub fn extend(&self, items: impl ExactSizeIterator<Item = T>) {
         if items.len() > 0
             && let mut state = self.state.lock()
             && state.open
         {
             state.items.extend(items);
-        }
-    }
-
-    pub fn notify(&self) {
-        if !self.state.lock().items.is_empty() {
             self.filled.notify_one();
         }
-    }
-
-    /// The next piece of work, if it is waiting and `wanted`.
-    pub fn next_if(&self, wanted: impl FnOnce(&T) -> bool) -> Option<T> {
-        self.state.lock().items.pop_front_if(|item| wanted(item))
     }
 
     /// Waits for the next piece of work. `None` means that the queue has been closed.

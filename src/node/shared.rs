@@ -15,9 +15,10 @@ use super::engine::{Engine, Halt, Mail};
 use super::error::{Error, Stop};
 use super::history::History;
 use super::pending::Reply;
-use super::workers::Queues;
-use crate::machine::{Reader, StateMachine};
-use crate::paxos::{Input, Time};
+use super::queue::Queue;
+use super::workers::{ApplierWork, ArchiveWork, Crew};
+use crate::machine::{Job, Reader, StateMachine};
+use crate::paxos::{Input, Output, Time};
 
 pub type Inheritance<M> = Vec<(<M as StateMachine>::Command, Ticket<<M as StateMachine>::Output>)>;
 
@@ -35,7 +36,9 @@ pub struct Shared<M: StateMachine> {
     pub engine: Mutex<Engine>,
     pub mail: Mutex<Mail>,
     pub desk: Arc<Desk<M::Output>>,
-    pub queues: Queues,
+    pub crew: Crew<M>,
+    pub archive: Queue<ArchiveWork>,
+    pub checkpoints: Queue<Job>,
     pub history: Arc<Mutex<History>>,
     pub reader: Reader<M>,
     /// How far the machine had come when it last lost its state. No read may see less.
@@ -54,10 +57,16 @@ impl<M: StateMachine> Shared<M> {
 
     /// Has a turn taken soon, on this thread if that needs no waiting.
     pub fn drive(&self) {
+        self.take_turn();
+        self.crew.notify();
+    }
+
+    /// As [`Shared::drive`] for a thread of the crew, which goes on to the jobs that come of it.
+    pub fn take_turn(&self) {
         match self.engine.try_lock() {
             Some(mut engine) => {
                 self.step(&mut engine);
-                self.finish(engine);
+                self.unlock(engine);
             }
             None => self.ring(),
         }
@@ -84,30 +93,43 @@ impl<M: StateMachine> Shared<M> {
         let mut engine = self.engine.lock();
         self.step(&mut engine);
         let result = look(&mut engine, self.began.elapsed());
-        self.finish(engine);
+        self.unlock(engine);
+        self.crew.notify();
         result
     }
 
+    /// Stops driving the replica, sends the threads home, and fails whoever waits on it: at once,
+    /// even if a thread is stuck. After a stop, newcomers are refused too.
     pub fn halt(&self, halt: Halt) {
-        self.engine.lock().halt(halt);
-        self.ring();
+        let mut engine = self.engine.lock();
+        let halt = engine.halt(halt);
+        self.crew.close();
+        self.archive.set_open(false);
+        self.checkpoints.set_open(false);
+        let stop = halt.stop();
+        if !matches!(halt, Halt::Amnesia(_)) {
+            self.desk.close(&stop);
+            self.history.lock().close(&stop, &mut engine.wakers);
+            self.mail.lock().close(&stop, &mut engine.wakers);
+            engine.transport.close();
+        }
+        self.desk.abandon(&stop, &mut engine.wakers);
+        engine.abandon(&stop);
+        self.unlock(engine);
     }
 
-    /// Ends a turn that was not the loop's, and tells the loop if it would now sleep too long.
-    fn finish(&self, mut engine: MutexGuard<Engine>) {
-        let early = engine.due < engine.alarm || engine.halt.is_some();
-        engine.alarm = engine.alarm.min(engine.due);
-        self.unlock(engine);
-        if early {
+    /// Unlocks the engine, and only then wakes anybody, so that nobody wakes into the lock. The
+    /// loop is among them if it would now sleep too long.
+    pub fn unlock(&self, mut engine: MutexGuard<Engine>) {
+        let oversleeps = engine.needed_at() < engine.alarm;
+        let wakers = mem::take(&mut engine.wakers);
+        if oversleeps {
+            engine.alarm = Time::ZERO;
+        }
+        drop(engine);
+        if oversleeps {
             self.ring();
         }
-    }
-
-    /// Unlocks the engine, and only then wakes anybody, so that nobody wakes into the lock.
-    pub fn unlock(&self, mut engine: MutexGuard<Engine>) {
-        let wakers = mem::take(&mut engine.wakers);
-        drop(engine);
-        self.queues.notify();
         wakers.into_iter().for_each(Waker::wake);
     }
 
@@ -119,7 +141,9 @@ impl<M: StateMachine> Shared<M> {
             engine.take_commands(now, &self.desk);
             engine.poll(now);
             if engine.halt.is_none() {
-                self.queues.dispatch(&mut engine.replica.output);
+                let Output { write, tasks, transfers, .. } = &mut engine.replica.output;
+                self.archive.extend(transfers.drain(..).map(ArchiveWork::Transfer));
+                self.crew.add(write.take(), tasks.drain(..).map(ApplierWork::Task));
             }
         });
     }

@@ -1,4 +1,4 @@
-//! The threads that do what is slow: writing the log, applying, checkpointing, moving snapshots.
+//! What a node's threads do: the crew's three jobs, checkpoints, and snapshot files.
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -7,106 +7,121 @@ use std::task::Waker;
 use std::thread::{self, Scope};
 use std::time::Instant;
 
+use super::crew::{self, Tool};
 use super::desk::Receipt;
 use super::engine::Halt;
 use super::error::{Error, Stop};
-use super::queue::Queue;
+use super::poller::Poller;
 use super::run::mark_own_thread;
 use super::shared::{Shared, panicked};
 use crate::machine::{Applier, Job, Outcome, Report, Snapshot, StateMachine, Verdict};
-use crate::paxos::{Agreed, Input, Output, Task, Transfer, Write};
+use crate::paxos::{Agreed, Input, Task, Transfer, Write};
 use crate::storage::{Archive, Journal, StorageError};
 
 /// The most steps that are joined into one batch of the state machine, which readers wait for.
 const JOINED_STEPS: usize = 1024;
 
-type Result<T = ()> = std::result::Result<T, StorageError>;
+type Result<T = ()> = std::result::Result<T, Halt>;
+
+pub type Crew<M> = crew::Crew<Poller, Box<Journal>, Box<Applier<M>>, ApplierWork>;
 
 pub enum ApplierWork {
     Task(Task),
-    Backup(Agreed, Sender<Result<Snapshot>>),
+    Backup(Agreed, Sender<std::result::Result<Snapshot, StorageError>>),
 }
 
-enum ArchiveWork {
+pub enum ArchiveWork {
     Transfer(Transfer),
     Export(Job),
 }
 
-/// What waits for each worker.
-pub struct Queues {
-    journal: Queue<Write>,
-    pub applier: Queue<ApplierWork>,
-    archive: Queue<ArchiveWork>,
-    checkpointer: Queue<Job>,
-}
-
-impl Queues {
-    pub fn new() -> Queues {
-        Queues {
-            journal: Queue::new(),
-            applier: Queue::new(),
-            archive: Queue::new(),
-            checkpointer: Queue::new(),
-        }
-    }
-
-    pub fn set_open(&self, open: bool) {
-        self.journal.set_open(open);
-        self.applier.set_open(open);
-        self.archive.set_open(open);
-        self.checkpointer.set_open(open);
-    }
-
-    /// Takes the workers' share of `output`. [`Queues::notify`] must follow.
-    pub fn dispatch(&self, output: &mut Output) {
-        self.journal.extend(output.write.take().into_iter());
-        self.archive.extend(output.transfers.drain(..).map(ArchiveWork::Transfer));
-        self.applier.extend(output.tasks.drain(..).map(ApplierWork::Task));
-    }
-
-    pub fn notify(&self) {
-        self.journal.notify();
-        self.applier.notify();
-        self.archive.notify();
-    }
-}
-
 impl<M: StateMachine> Shared<M> {
-    /// Starts the workers. They end when their queues are closed, or at their first error.
+    /// Starts every thread but the caller's, which is the crew's third.
     pub fn spawn_workers<'scope>(
         &'scope self,
         scope: &'scope Scope<'scope, '_>,
-        (journal, applier, archive): (Journal, Applier<M>, Archive),
+        archive: Archive,
     ) -> io::Result<()> {
-        let spawn = |name: &str, work: Box<dyn FnOnce() -> Result + Send + 'scope>| {
+        let spawn = |name: &str, work: Box<dyn FnOnce() + Send + 'scope>| {
             thread::Builder::new().name(format!("synod-{name}")).spawn_scoped(scope, move || {
                 mark_own_thread();
-                match catch_unwind(AssertUnwindSafe(work)) {
-                    Ok(Ok(())) => {}
-                    Ok(Err(error)) => self.halt(halt_for(&error)),
-                    Err(panic) => self.halt(Halt::Stop(panicked(&*panic))),
-                }
+                work();
             })
         };
-        spawn("journal", Box::new(|| self.write_log(journal)))?;
-        spawn("applier", Box::new(|| self.apply(applier)))?;
-        spawn("archive", Box::new(|| self.move_snapshots(archive)))?;
-        spawn("checkpoint", Box::new(|| self.finish_checkpoints()))?;
+        spawn("crew", Box::new(|| self.serve()))?;
+        spawn("crew", Box::new(|| self.serve()))?;
+        spawn("archive", Box::new(|| self.attempt(|| self.move_snapshots(archive))))?;
+        spawn("checkpoint", Box::new(|| self.attempt(|| self.finish_checkpoints())))?;
         Ok(())
     }
 
-    fn write_log(&self, mut journal: Journal) -> Result {
-        while let Some(write) = self.queues.journal.next() {
-            let began = Instant::now();
-            journal.write(&write)?;
-            self.mail.lock().sync_time = Some(began.elapsed());
-            self.post(Input::Synced);
+    /// Does the crew's jobs until the engine halts. A tool whose job fails is dropped.
+    pub fn serve(&self) {
+        let (mut report, mut wakers) = (Report::default(), Vec::new());
+        while let Some(job) = self.crew.next() {
+            self.attempt(|| match job {
+                crew::Job::Poll(poller) => self.poll(poller),
+                crew::Job::Write(journal, write) => self.write(journal, write),
+                crew::Job::Apply(applier, work) => {
+                    self.apply(applier, work, &mut report, &mut wakers)
+                }
+            });
+        }
+    }
+
+    fn attempt(&self, work: impl FnOnce() -> Result) {
+        match catch_unwind(AssertUnwindSafe(work)) {
+            Ok(Ok(())) => {}
+            Ok(Err(halt)) => self.halt(halt),
+            Err(panic) => self.halt(Halt::Stop(panicked(&*panic))),
+        }
+    }
+
+    fn poll(&self, mut poller: Poller) -> Result {
+        let halt = poller.go_round(self);
+        self.crew.put_down(Tool::Poller(poller));
+        halt.unwrap_or_else(|error| Some(Halt::Stop(Stop::System(error.to_string()))))
+            .map_or(Ok(()), Err)
+    }
+
+    fn write(&self, mut journal: Box<Journal>, write: Write) -> Result {
+        let began = Instant::now();
+        journal.write(&write)?;
+        let took = began.elapsed();
+        self.crew.put_down(Tool::Journal(journal, took));
+        let mut mail = self.mail.lock();
+        mail.sync_time = Some(took);
+        mail.inputs.push(Input::Synced);
+        drop(mail);
+        self.take_turn();
+        Ok(())
+    }
+
+    fn apply(
+        &self,
+        mut applier: Box<Applier<M>>,
+        work: ApplierWork,
+        report: &mut Report<M::Output>,
+        wakers: &mut Vec<Waker>,
+    ) -> Result {
+        let began = Instant::now();
+        match work {
+            ApplierWork::Task(task) => applier.perform(self.join_applies(task), report)?,
+            ApplierWork::Backup(agreed, caller) => drop(caller.send(applier.snapshot(&agreed))),
+        }
+        self.publish(report, wakers);
+        self.crew.put_down(Tool::Applier(applier, began.elapsed()));
+        // The callers wait, and the replica does not. If one of them comes straight back with a
+        // command, its turn does for both.
+        wakers.drain(..).for_each(Waker::wake);
+        if !self.mail.lock().inputs.is_empty() {
+            self.take_turn();
         }
         Ok(())
     }
 
     fn move_snapshots(&self, mut archive: Archive) -> Result {
-        while let Some(work) = self.queues.archive.next() {
+        while let Some(work) = self.archive.next() {
             let answer = match work {
                 ArchiveWork::Transfer(transfer) => archive.perform(transfer)?,
                 ArchiveWork::Export(job) => Some(job.run()?),
@@ -117,22 +132,8 @@ impl<M: StateMachine> Shared<M> {
     }
 
     fn finish_checkpoints(&self) -> Result {
-        while let Some(job) = self.queues.checkpointer.next() {
+        while let Some(job) = self.checkpoints.next() {
             self.post(job.run()?);
-        }
-        Ok(())
-    }
-
-    fn apply(&self, mut applier: Applier<M>) -> Result {
-        let (mut report, mut wakers) = (Report::default(), Vec::new());
-        while let Some(work) = self.queues.applier.next() {
-            match work {
-                ApplierWork::Task(task) => {
-                    applier.perform(self.join_applies(task), &mut report)?;
-                    self.publish(&mut report, &mut wakers);
-                }
-                ApplierWork::Backup(agreed, caller) => drop(caller.send(applier.snapshot(&agreed))),
-            }
         }
         Ok(())
     }
@@ -143,7 +144,7 @@ impl<M: StateMachine> Shared<M> {
         while let Task::Apply { steps, end } = &mut task
             && steps.len() < JOINED_STEPS
             && let Some(ApplierWork::Task(Task::Apply { steps: more, end: further })) =
-                self.queues.applier.next_if(is_apply)
+                self.crew.next_task_if(is_apply)
         {
             steps.extend(more);
             *end = further;
@@ -151,13 +152,10 @@ impl<M: StateMachine> Shared<M> {
         task
     }
 
-    /// Empties `report`. The callers are woken before the replica hears, since they are the ones
-    /// who wait, and the next turn that one of them takes brings the replica up to date.
+    /// Empties `report`, and adds the callers whom it answers to `wakers`.
     fn publish(&self, report: &mut Report<M::Output>, wakers: &mut Vec<Waker>) {
-        self.queues.checkpointer.extend(report.checkpoint.take().into_iter());
-        self.queues.checkpointer.notify();
-        self.queues.archive.extend(report.export.take().into_iter().map(ArchiveWork::Export));
-        self.queues.archive.notify();
+        self.checkpoints.extend(report.checkpoint.take().into_iter());
+        self.archive.extend(report.export.take().into_iter().map(ArchiveWork::Export));
 
         let applied = report.inputs.iter().rev().find_map(|input| match input {
             Input::Applied(progress) => Some(progress.digest.index),
@@ -187,17 +185,15 @@ impl<M: StateMachine> Shared<M> {
             let caller = self.engine.lock().changing.pop_front_if(|(next, _)| *next == id);
             wakers.extend(caller.and_then(|(_, reply)| reply.leave(result.map_err(Error::Change))));
         }
-        wakers.drain(..).for_each(Waker::wake);
-        if !self.mail.lock().inputs.is_empty() {
-            self.drive();
-        }
     }
 }
 
-fn halt_for(error: &StorageError) -> Halt {
-    match error {
-        StorageError::Machine(_) => Halt::Stop(Stop::Panicked(error.to_string())),
-        _ if error.is_damage() => Halt::Amnesia(error.to_string()),
-        _ => Halt::Stop(Stop::Storage(error.to_string())),
+impl From<StorageError> for Halt {
+    fn from(error: StorageError) -> Halt {
+        match error {
+            StorageError::Machine(_) => Halt::Stop(Stop::Panicked(error.to_string())),
+            _ if error.is_damage() => Halt::Amnesia(error.to_string()),
+            _ => Halt::Stop(Stop::Storage(error.to_string())),
+        }
     }
 }
