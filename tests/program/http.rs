@@ -107,6 +107,7 @@ fn every_route_in_the_openapi_document_exists_and_needs_the_token() {
     let cluster = Cluster::start(1);
     let [alice] = cluster.first();
     let document = alice.get("/openapi.json").done();
+    assert_eq!(document["paths"]["/v1/lead"]["post"]["parameters"][0]["required"], false);
     for (template, operations) in document["paths"].as_object().unwrap() {
         let path = template.replace(['{', '}'], "");
         let mut methods: Vec<_> =
