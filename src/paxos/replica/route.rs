@@ -216,7 +216,7 @@ impl Replica {
             || self.admission().is_some()
             || self.holes.is_settling(self.learner.chosen());
         self.routing.work_since = has_work.then(|| self.routing.work_since.unwrap_or(now));
-        let elects = self.settings.policy == Policy::Bully;
+        let elects = self.settings.policy == Policy::Bully && self.knows_seats();
         if self.term.is_some() || !(has_work || elects || self.routing.lead_until.is_some()) {
             self.routing.forwarder.stop();
             return;
