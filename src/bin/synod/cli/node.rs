@@ -38,15 +38,13 @@ pub fn run(arguments: &Node) -> Result<u8, Error> {
     };
     let name = setup.name();
     let farewell = match site.stop() {
-        Stop::Shutdown if !arguments.headless => return Ok(code),
-        Stop::Shutdown => format!("{name} has stopped"),
+        Stop::Shutdown => return Ok(code),
         Stop::Reset => Done::reset(name).message,
         Stop::Removed => format!("{name} has stopped, because it was removed from the cluster"),
         failure => return Err(failed(format!("{name} has stopped: {failure}"))),
     };
-    if arguments.headless {
-        tracing::info!(node = name, "{farewell}");
-    } else {
+    // A headless node has logged why it stopped.
+    if !arguments.headless {
         remark(&farewell);
     }
     Ok(code)

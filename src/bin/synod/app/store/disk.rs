@@ -1,24 +1,23 @@
 //! The store's file.
 //!
-//! redb verifies its own checksums only when it repairs, so each value ends in a CRC-32 of its
-//! row that every read checks. Damage found while running leaves a note beside the file, which
-//! makes the next start set the directory aside and fetch the state from a peer.
+//! Damage that is found while running leaves a note beside the file, which makes the next start
+//! set the directory aside and fetch the state from a peer.
 
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Condvar, Mutex};
 use redb::{Database, ReadOnlyTable, ReadableDatabase, Table, TableDefinition};
 
-use super::{Layer, Order, Row};
+use super::damage::{attempt, damaged, seal, unseal};
+use super::{FILE, Layer, Order, Row};
 
 /// The version of the rows' layout, in the file and in snapshots.
 pub const VERSION: u32 = 1;
 
-const FILE: &str = "store.redb";
 const DAMAGE_NOTE: &str = "damaged";
 const ROWS: TableDefinition<Bytes, Bytes> = TableDefinition::new("rows");
 /// Holds the rows below, which belong to this file and are not exported.
@@ -36,7 +35,7 @@ const IMPORT_BYTES: usize = 64 << 20;
 type Bytes = &'static [u8];
 
 pub struct Disk {
-    database: Database,
+    database: Handle,
     directory: PathBuf,
     /// What the checkpoint in flight writes, until it is in the file.
     saving: Mutex<Saving>,
@@ -51,6 +50,27 @@ struct Saving {
     in_flight: bool,
 }
 
+/// An open database. Closing one writes to it, and so can meet damage too.
+struct Handle(Option<Database>);
+
+impl Deref for Handle {
+    type Target = Database;
+
+    fn deref(&self) -> &Database {
+        self.0.as_ref().expect("it is taken only when dropped")
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        // The last checkpoint is durable already, so a close that fails loses nothing.
+        let _ = attempt(|| {
+            drop(self.0.take());
+            Ok(())
+        });
+    }
+}
+
 impl Disk {
     pub fn open(directory: &Path) -> io::Result<Arc<Disk>> {
         if let Ok(note) = fs::read_to_string(directory.join(DAMAGE_NOTE)) {
@@ -61,13 +81,11 @@ impl Disk {
             create(directory)?;
         }
         let is_small = fs::metadata(&path)?.len() <= VERIFIED_BYTES;
-        let database = attempt(|| {
-            let mut database = Database::builder().set_cache_size(CACHE_BYTES).open(&path)?;
-            if is_small {
-                database.check_integrity()?;
-            }
-            Ok(database)
-        })?;
+        let open = || Ok(Database::builder().set_cache_size(CACHE_BYTES).open(&path)?);
+        let mut database = Handle(Some(attempt(open)?));
+        if let Some(database) = database.0.as_mut().filter(|_| is_small) {
+            attempt(|| Ok(database.check_integrity()?))?;
+        }
         let (saving, saved, failure) = Default::default();
         let disk = Arc::new(Disk { database, directory: directory.into(), saving, saved, failure });
         let version = disk.table(ABOUT)?.get(VERSION_KEY)?.and_then(|bytes| bytes.try_into().ok());
@@ -235,41 +253,8 @@ fn commit(
 }
 
 fn insert(table: &mut Table<Bytes, Bytes>, key: &[u8], value: &[u8]) -> Result<(), redb::Error> {
-    table.insert(key, &[value, &checksum(key, value)].concat()[..])?;
+    table.insert(key, &seal(key, value)[..])?;
     Ok(())
-}
-
-fn unseal(key: &[u8], sealed: &[u8]) -> Result<Vec<u8>, redb::Error> {
-    match sealed.split_last_chunk() {
-        Some((value, stored)) if *stored == checksum(key, value) => Ok(value.to_vec()),
-        _ => Err(redb::Error::Corrupted(format!("row {} fails its checksum", key.escape_ascii()))),
-    }
-}
-
-fn checksum(key: &[u8], value: &[u8]) -> [u8; 4] {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(key);
-    hasher.update(value);
-    hasher.finalize().to_le_bytes()
-}
-
-/// Does `work`, and tells damage from the system's errors. redb panics at some kinds of damage.
-fn attempt<T>(work: impl FnOnce() -> Result<T, redb::Error>) -> io::Result<T> {
-    use redb::Error::{DatabaseAlreadyOpen, Io, LockPoisoned, PreviousIo};
-    match catch_unwind(AssertUnwindSafe(work)) {
-        Ok(Ok(value)) => Ok(value),
-        Ok(Err(Io(error))) if error.raw_os_error().is_some() => Err(error),
-        Ok(Err(error @ (DatabaseAlreadyOpen | PreviousIo | LockPoisoned(_)))) => {
-            Err(io::Error::other(format!("{FILE}: {error}")))
-        }
-        Ok(Err(error)) => Err(damaged(format!("{FILE}: {error}"))),
-        Err(_) => Err(damaged(format!("{FILE} holds a page that cannot be read"))),
-    }
-}
-
-/// The kind of error that tells the library to fetch the state from a peer.
-pub fn damaged(reason: String) -> io::Error {
-    io::Error::new(ErrorKind::InvalidData, reason)
 }
 
 pub fn check_version(version: u32, what: &str) -> io::Result<()> {

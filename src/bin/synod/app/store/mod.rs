@@ -11,6 +11,7 @@
 //! file      everything older
 //! ```
 
+mod damage;
 mod disk;
 mod stream;
 #[cfg(test)]
@@ -24,9 +25,11 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use damage::damaged;
+pub use disk::Save;
 use disk::{Disk, Rows};
-pub use disk::{Save, damaged};
 
+const FILE: &str = "store.redb";
 /// Past this much, `recent` grows only once the checkpoint in flight is done.
 const RECENT_BYTES: usize = 24 << 20;
 /// Roughly what a row costs in memory beyond its key and value.

@@ -59,16 +59,25 @@ fn an_export_shows_the_moment_at_which_it_was_frozen() {
 }
 
 #[test]
-fn a_flipped_bit_is_found_at_start() {
+fn a_flipped_bit_is_found_at_start_or_is_harmless() {
     let directory = tempfile::tempdir().unwrap();
-    drop(saved_store(directory.path()));
-    let path = directory.path().join("store.redb");
-    let mut bytes = fs::read(&path).unwrap();
-    let place = bytes.windows(5).position(|window| window == b"worth").unwrap();
-    bytes[place] ^= 1;
-    fs::write(path, bytes).unwrap();
-    let error = Store::open(directory.path()).err().unwrap();
-    assert_eq!(error.kind(), io::ErrorKind::InvalidData, "{error}");
+    let expected = all(&saved_store(directory.path()));
+    let path = directory.path().join(FILE);
+    let sound = fs::read(&path).unwrap();
+    let in_value = sound.windows(5).position(|window| window == b"worth").unwrap();
+    let used: Vec<_> =
+        (0..sound.len()).filter(|&place| !matches!(sound[place], 0 | 0xff)).collect();
+    for place in used.iter().copied().step_by(used.len() / 1500 + 1).chain(0..320).chain([in_value])
+    {
+        let mut bytes = sound.clone();
+        bytes[place] ^= 1 << (place % 8);
+        fs::write(&path, bytes).unwrap();
+        let _ = fs::remove_file(directory.path().join("damaged"));
+        match Store::open(directory.path()) {
+            Ok(store) => assert!(place != in_value && all(&store) == expected, "byte {place}"),
+            Err(error) => assert_eq!(error.kind(), io::ErrorKind::InvalidData, "{place}: {error}"),
+        }
+    }
 }
 
 #[test]
@@ -76,7 +85,7 @@ fn damage_that_the_start_missed_is_never_served_and_stops_the_store() {
     let directory = tempfile::tempdir().unwrap();
     drop(saved_store(directory.path()));
     // Going through redb keeps its own checksums right, which leaves the row's to find this.
-    let database = redb::Database::open(directory.path().join("store.redb")).unwrap();
+    let database = redb::Database::open(directory.path().join(FILE)).unwrap();
     let transaction = database.begin_write().unwrap();
     let rows = redb::TableDefinition::<&[u8], &[u8]>::new("rows");
     transaction.open_table(rows).unwrap().insert(&b"key"[..], &b"rotten"[..]).unwrap();
