@@ -4,10 +4,11 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Command, Subcommand};
+use clap::{ArgAction, Args, Command, Subcommand};
 use synod::Policy;
 
 use crate::command::{COMMANDS, Scope, Spec};
+use crate::hosts::parse_date_order;
 use crate::lab;
 
 const MAX_TIMEOUT_SECONDS: f64 = 3600.0;
@@ -111,6 +112,9 @@ Examples:
     /// Measure the protocol on real sockets
     Lab(lab::Args),
 
+    /// Run clusters under faults in the deterministic simulator
+    Sim(lab::sim::Args),
+
     /// Print a shell's completion script
     #[command(after_help = "Examples:\n  source <(synod completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -166,6 +170,9 @@ pub struct Demo {
     /// last-committer, bully or none
     #[arg(long, value_name = "POLICY", default_value_t)]
     pub leader: Policy,
+    /// How to read a date like 01/02/2027: dmy or mdy
+    #[arg(long, value_name = "ORDER", value_parser = parse_date_order, action = ArgAction::Set)]
+    pub date_order: Option<bool>,
     /// Print each reply as one line of JSON
     #[arg(long)]
     pub json: bool,

@@ -8,14 +8,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::arguments::{Attach, Common, Link, OneShot};
-use super::files;
 use super::setup::Setup;
 use super::signals::Signals;
+use super::{files, remark};
 use crate::app::time::DateOrder;
 use crate::app::{Code, Connection, Error, Options, Request};
 use crate::hosts::same_name;
 use crate::http::{self, Client};
-use crate::terminal::{self, Target};
+use crate::terminal::{self, Exit, Target};
 
 /// A node that is running, as far as its directory shows.
 pub struct Remote {
@@ -85,7 +85,11 @@ pub fn attach(arguments: &Attach) -> Result<u8, Error> {
         stop: Signals::for_session()?.flag(std::future::pending::<()>()),
         ..terminal::Options::default()
     };
-    Ok(terminal::session(Target::Attached(Arc::new(client)), &options).code)
+    let Exit { code, reset } = terminal::session(Target::Attached(Arc::new(client)), &options);
+    if let Some(force) = reset {
+        remark(&remote.client().reset(force)?.message);
+    }
+    Ok(code)
 }
 
 pub fn link(arguments: &Link) -> Result<String, Error> {

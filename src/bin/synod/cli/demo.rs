@@ -11,6 +11,7 @@ use futures_util::FutureExt;
 use synod::{Member, Policy, Ports};
 
 use super::arguments::Demo;
+use super::setup::date_order;
 use super::signals::Signals;
 use super::site::Site;
 use super::{failed, files, remark};
@@ -48,6 +49,8 @@ pub fn run(arguments: &Demo) -> Result<u8, Error> {
     }
     let options = terminal::Options {
         json: arguments.json,
+        date_order: arguments.date_order.map(date_order),
+        timeout: arguments.patience.timeout,
         history: arguments.data.as_ref().map(|root| root.join(files::HISTORY)),
         banner,
         stop: signals.flag(std::future::pending::<()>()),

@@ -41,7 +41,8 @@ pub fn run() -> u8 {
         Action::Restore(arguments) => answer(recovery::restore(&arguments), arguments.common.json),
         Action::Reset(arguments) => answer(recovery::reset(&arguments), arguments.common.json),
         Action::Check(arguments) => exit_code(recovery::check(&arguments), arguments.common.json),
-        Action::Lab(arguments) => exit_code(lab::run(arguments).map(|()| 0).map_err(failed), false),
+        Action::Lab(arguments) => lab::run(arguments).map_or_else(complain, |()| 0),
+        Action::Sim(arguments) => lab::sim::run(arguments).map_or_else(complain, |()| 0),
         Action::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut arguments::grammar(), "synod", &mut script);
@@ -75,6 +76,12 @@ fn print(text: &str) -> Result<(), Error> {
 /// Prints to standard error, where there is nobody left to tell if that fails.
 fn remark(text: &str) {
     let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// Reports a failure of the lab, which may take several lines.
+fn complain(error: impl ToString) -> u8 {
+    remark(&error.to_string());
+    1
 }
 
 fn failed(reason: impl ToString) -> Error {

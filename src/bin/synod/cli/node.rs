@@ -34,7 +34,7 @@ pub fn run(arguments: &Node) -> Result<u8, Error> {
         serve(&site, &setup, signals)?;
         0
     } else {
-        converse(&site, &setup, signals, arguments.common.json)?
+        converse(&site, &setup, signals, arguments)?
     };
     let name = setup.name();
     let farewell = match site.stop() {
@@ -51,14 +51,15 @@ pub fn run(arguments: &Node) -> Result<u8, Error> {
 }
 
 /// Runs the prompt or the piped commands, and gives their exit code.
-fn converse(site: &Site, setup: &Setup, signals: Signals, json: bool) -> Result<u8, Error> {
+fn converse(site: &Site, setup: &Setup, signals: Signals, arguments: &Node) -> Result<u8, Error> {
     let (name, directory) = (setup.name(), setup.directory.display());
     let link = format!("web page: {}", site.server.sign_in_link());
-    if !io::stdin().is_terminal() && !json {
+    if !io::stdin().is_terminal() && !arguments.common.json {
         remark(&link);
     }
     let options = terminal::Options {
-        json,
+        json: arguments.common.json,
+        timeout: arguments.patience.timeout,
         date_order: setup.date_order(),
         history: Some(setup.directory.join(files::HISTORY)),
         banner: vec![format!("{name} is running, with its data in {directory}"), link],

@@ -4,8 +4,9 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
+use indicatif::HumanBytes;
 use serde_json::json;
-use synod::Inspection;
+use synod::{Inspection, StorageError};
 
 use super::arguments::{Backup, Check, Reset, Restore};
 use super::client::Remote;
@@ -33,13 +34,14 @@ pub fn backup(Backup { file, which, common, force }: &Backup) -> Result<String, 
         return Err(failed(format!("the backup arrived damaged, and was not kept: {problem}")));
     }
     files::publish(draft, file, *force).map_err(Error::io("write", file))?;
-    Ok(format!("saved and verified {name}: {} commands of {node}, {bytes} bytes", found.applied))
+    let (applied, size) = (found.applied, HumanBytes(bytes));
+    Ok(format!("saved and verified {name}: {node}'s state up to command {applied}, {size}"))
 }
 
 pub fn restore(Restore { source, which, common }: &Restore) -> Result<String, Error> {
     let setup = Setup::load(&which.node, common)?;
     source.metadata().map_err(Error::io("read", source))?;
-    setup.offline().into_builder().restore(source)?;
+    setup.offline().restore(source)?;
     let (name, directory) = (setup.name(), setup.directory.display());
     let members = setup.hosts.nodes.iter().map(|host| host.member.name.as_str());
     let others = members.filter(|other| *other != name).collect::<Vec<_>>().join(", ");
@@ -55,6 +57,7 @@ pub fn check(Check { path, node, common }: &Check) -> Result<u8, Error> {
     let path = path.clone().or(common.data.clone()).or_else(of_node);
     let path = path.ok_or(Error::invalid("name a directory or a backup, or give --node"))?;
     let Inspection { name, cluster, applied, records, notes, problems, .. } = inspect(&path)?;
+    let is_damaged = problems.iter().any(StorageError::is_damage);
     let problems: Vec<String> = problems.iter().map(ToString::to_string).collect();
     let (sound, cluster) = (problems.is_empty(), cluster.map(|id| format!("{id:016x}")));
     if common.json {
@@ -66,12 +69,12 @@ pub fn check(Check { path, node, common }: &Check) -> Result<u8, Error> {
         return Ok((!sound).into());
     }
     let contents = match name {
-        _ if !sound => "is damaged".to_owned(),
-        Some(name) => format!(
-            "is sound: {name}'s directory, with {applied} commands in its checkpoint and \
-             {records} records in its log"
-        ),
-        None => format!("is sound: a backup of {applied} commands"),
+        _ if is_damaged => "is damaged".to_owned(),
+        _ if !sound => "cannot be verified".to_owned(),
+        Some(name) => {
+            format!("is sound: {name}'s directory, with a checkpoint at command {applied}")
+        }
+        None => format!("is sound: a backup up to command {applied}"),
     };
     let notes = notes.iter().map(|note| format!("\n  note: {note}"));
     let problems = problems.iter().map(|problem| format!("\n  {problem}"));
@@ -81,7 +84,7 @@ pub fn check(Check { path, node, common }: &Check) -> Result<u8, Error> {
 
 fn inspect(path: &Path) -> Result<Inspection, Error> {
     path.metadata().map_err(Error::io("read", path))?;
-    Blueprint::new("", path).into_builder().check().map_err(failed)
+    Blueprint::offline("", path).check().map_err(failed)
 }
 
 pub fn reset(arguments: &Reset) -> Result<String, Error> {
@@ -105,7 +108,7 @@ pub fn reset(arguments: &Reset) -> Result<String, Error> {
 fn reset_stopped(Reset { which, common, force, security }: &Reset) -> Result<Done, Error> {
     let setup = Setup::load(&which.node, common)?;
     if *force {
-        setup.offline().into_builder().reset(true)?;
+        setup.offline().reset(true)?;
         return Ok(Done::reset(setup.name()));
     }
     let service = setup.blueprint(security)?.start(ROLL_CALL)?;

@@ -3,6 +3,8 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
+use synod::{Builder, StateMachine};
+
 use super::arguments::{Common, Security};
 use super::files;
 use crate::app::time::DateOrder;
@@ -27,6 +29,10 @@ impl Common {
         let found = || usual.into_iter().find(|path| path.exists()).unwrap_or(usual[0]);
         self.hosts.as_deref().unwrap_or_else(found)
     }
+}
+
+pub fn date_order(day_first: bool) -> DateOrder {
+    if day_first { DateOrder::DayFirst } else { DateOrder::MonthFirst }
 }
 
 impl Setup {
@@ -54,8 +60,7 @@ impl Setup {
     }
 
     pub fn date_order(&self) -> Option<DateOrder> {
-        let order = |day_first| if day_first { DateOrder::DayFirst } else { DateOrder::MonthFirst };
-        self.own.day_first.map(order)
+        self.own.day_first.map(date_order)
     }
 
     /// Where to serve HTTP. With no `http` it is any free port, so that commands still reach it.
@@ -64,27 +69,31 @@ impl Setup {
         SocketAddr::new(ip, self.own.http.unwrap_or(0))
     }
 
-    /// The node without its key, which is enough to work on its directory.
-    pub fn offline(&self) -> Blueprint {
-        Blueprint::new(self.name(), &self.directory).with(|mut builder| {
-            if let Some(address) = self.own.bind {
-                builder = builder.bind(address);
-            }
-            if let Some(commands) = self.hosts.checkpoint_every {
-                builder = builder.checkpoint_every(commands);
-            }
-            if let Some(bytes) = self.hosts.datagram_bytes {
-                builder = builder.datagram_bytes(bytes);
-            }
-            let members = self.hosts.nodes.iter().map(|host| host.member.clone());
-            builder.members(members).policy(self.hosts.policy)
-        })
+    /// Gives a node everything but its key, which is enough to work on its directory.
+    fn configure<M: StateMachine>(&self, mut builder: Builder<M>) -> Builder<M> {
+        if let Some(address) = self.own.bind {
+            builder = builder.bind(address);
+        }
+        if let Some(commands) = self.hosts.checkpoint_every {
+            builder = builder.checkpoint_every(commands);
+        }
+        if let Some(bytes) = self.hosts.datagram_bytes {
+            builder = builder.datagram_bytes(bytes);
+        }
+        let members = self.hosts.nodes.iter().map(|host| host.member.clone());
+        builder.members(members).policy(self.hosts.policy)
+    }
+
+    /// For work on the node's directory that starts no node.
+    pub fn offline(&self) -> Builder<impl StateMachine> {
+        self.configure(Blueprint::offline(self.name(), &self.directory))
     }
 
     /// The node, ready to start.
     pub fn blueprint(&self, security: &Security) -> Result<Blueprint, Error> {
         let insecure = self.hosts.insecure || security.insecure;
-        let blueprint = self.offline().with(|builder| builder.insecure(insecure));
+        let blueprint = Blueprint::new(self.name(), &self.directory)
+            .with(|builder| self.configure(builder).insecure(insecure));
         let Some(path) = security.key_file.as_ref().or(self.hosts.key_file.as_ref()) else {
             return Ok(blueprint);
         };

@@ -17,6 +17,7 @@ use std::path::PathBuf;
 use synod::{Member, Policy};
 
 pub use fields::{parse_host, parse_name, same_name};
+pub use tables::parse_date_order;
 
 /// The most nodes that a cluster can have.
 pub const MAX_NODES: usize = 15;

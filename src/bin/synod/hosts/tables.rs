@@ -165,7 +165,8 @@ fn parse_bool(text: &str) -> Result<bool, String> {
     text.to_lowercase().parse().map_err(|_| format!("{text:?} is neither true nor false"))
 }
 
-fn parse_date_order(text: &str) -> Result<bool, String> {
+/// Whether the day comes first.
+pub fn parse_date_order(text: &str) -> Result<bool, String> {
     match text.to_lowercase().as_str() {
         "dmy" | "day-first" => Ok(true),
         "mdy" | "month-first" => Ok(false),

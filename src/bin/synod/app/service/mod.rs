@@ -21,6 +21,7 @@ use synod::{Builder, ChangeError, Node, StartError};
 use tokio::sync::watch;
 
 use super::state::{Head, State};
+use super::store::Access;
 use super::{Code, Done, Error, Options, Reply, Request};
 pub use news::Listener;
 use news::News;
@@ -49,7 +50,7 @@ pub struct Blueprint {
 impl Blueprint {
     pub fn new(name: &str, directory: &Path) -> Blueprint {
         let (sender, head) = watch::channel(Head::default());
-        let open = move |files: &Path| State::open(files, sender.clone());
+        let open = move |files: &Path| State::open(files, Access::Use, sender.clone());
         // Followers of the history read the store, so the library need keep none for them.
         let builder = Builder::persistent(name, directory, open).history_bytes(0);
         Blueprint { builder, head, directory: directory.into() }
@@ -60,9 +61,11 @@ impl Blueprint {
         Blueprint { builder: change(self.builder), ..self }
     }
 
-    /// For work on the directory that starts no node.
-    pub fn into_builder(self) -> Builder<State> {
-        self.builder
+    /// For work on a directory that starts no node. A store that it opens is verified in full,
+    /// and is not changed.
+    pub fn offline(name: &str, directory: &Path) -> Builder<State> {
+        let open = |files: &Path| State::open(files, Access::Verify, watch::Sender::default());
+        Builder::persistent(name, directory, open)
     }
 
     /// Starts the node. Requests wait `timeout` for a majority unless they say otherwise.

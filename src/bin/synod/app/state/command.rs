@@ -66,8 +66,14 @@ impl From<Refusal> for Error {
         let done = |screen| if screen == Screen::Block { "blocked" } else { "muted" };
         match refusal {
             Refusal::UnknownUser { user, members } => {
-                let members = members.join(", ");
-                let message = format!("unknown user {user:?}; the users are {members}");
+                let distance = |name: &&String| {
+                    strsim::osa_distance(&name.to_lowercase(), &user.to_lowercase())
+                };
+                let advice = match members.iter().min_by_key(distance) {
+                    Some(near) if distance(&near) <= 1 => format!("did you mean `{near}`?"),
+                    _ => format!("the users are {}", members.join(", ")),
+                };
+                let message = format!("unknown user {user:?}; {advice}");
                 Error::new(Code::UnknownUser, message)
             }
             Refusal::SelfBlock => {

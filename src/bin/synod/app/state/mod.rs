@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 use synod::{Context, Deferred, Export, Persistent, StateMachine};
 use tokio::sync::watch;
 
-use super::store::{Store, damaged};
+use super::store::{Access, Store, damaged};
 use super::{Effect, Write};
 use crate::hosts::same_name;
 use command::Screen;
@@ -88,8 +88,8 @@ impl From<io::Error> for Undone {
 
 impl State {
     /// Opens the state in `directory`. `head` hears of it, and of each batch of events.
-    pub fn open(directory: &Path, head: watch::Sender<Head>) -> io::Result<State> {
-        let store = Store::open(directory)?;
+    pub fn open(directory: &Path, access: Access, head: watch::Sender<Head>) -> io::Result<State> {
+        let store = Store::open(directory, access)?;
         let summary = Summary::load(&store)?;
         let state = State { store, summary, head, failure: None, scratch: Vec::new() };
         state.announce();

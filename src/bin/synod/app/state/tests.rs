@@ -17,7 +17,7 @@ impl Fixture {
     }
 
     fn open(directory: TempDir) -> Fixture {
-        let state = State::open(directory.path(), watch::Sender::default()).unwrap();
+        let state = State::open(directory.path(), Access::Use, watch::Sender::default()).unwrap();
         Fixture { state, members: ["alice", "Bob", "carol"].map(String::from).into(), directory }
     }
 

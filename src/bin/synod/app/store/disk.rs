@@ -13,7 +13,8 @@ use parking_lot::{Condvar, Mutex};
 use redb::{Database, ReadOnlyTable, ReadableDatabase, Table, TableDefinition};
 
 use super::damage::{attempt, damaged, seal, unseal};
-use super::{FILE, Layer, Order, Row};
+use super::overlay::Overlay;
+use super::{Access, FILE, Layer, Order, Row};
 
 /// The version of the rows' layout, in the file and in snapshots.
 pub const VERSION: u32 = 1;
@@ -36,6 +37,7 @@ type Bytes = &'static [u8];
 
 pub struct Disk {
     database: Handle,
+    access: Access,
     directory: PathBuf,
     /// What the checkpoint in flight writes, until it is in the file.
     saving: Mutex<Saving>,
@@ -72,22 +74,37 @@ impl Drop for Handle {
 }
 
 impl Disk {
-    pub fn open(directory: &Path) -> io::Result<Arc<Disk>> {
+    pub fn open(directory: &Path, access: Access) -> io::Result<Arc<Disk>> {
         if let Ok(note) = fs::read_to_string(directory.join(DAMAGE_NOTE)) {
             return Err(damaged(note));
         }
         let path = directory.join(FILE);
         if !path.try_exists()? {
             create(directory)?;
+            return Disk::load(directory, Access::Use);
         }
-        let is_small = fs::metadata(&path)?.len() <= VERIFIED_BYTES;
-        let open = || Ok(Database::builder().set_cache_size(CACHE_BYTES).open(&path)?);
-        let mut database = Handle(Some(attempt(open)?));
-        if let Some(database) = database.0.as_mut().filter(|_| is_small) {
-            attempt(|| Ok(database.check_integrity()?))?;
+        if access == Access::Use && fs::metadata(&path)?.len() <= VERIFIED_BYTES {
+            Disk::load(directory, Access::Verify)?;
         }
-        let (saving, saved, failure) = Default::default();
-        let disk = Arc::new(Disk { database, directory: directory.into(), saving, saved, failure });
+        Disk::load(directory, access)
+    }
+
+    fn load(directory: &Path, access: Access) -> io::Result<Arc<Disk>> {
+        let (path, mut database) = (directory.join(FILE), Handle(None));
+        attempt(|| {
+            let mut builder = Database::builder();
+            builder.set_cache_size(CACHE_BYTES);
+            match access {
+                Access::Use => database.0 = Some(builder.open(&path)?),
+                Access::Verify => {
+                    let opened = builder.create_with_backend(Overlay::open(&path)?)?;
+                    database.0.insert(opened).check_integrity()?;
+                }
+            }
+            Ok(())
+        })?;
+        let (directory, (saving, saved, failure)) = (directory.into(), Default::default());
+        let disk = Arc::new(Disk { database, access, directory, saving, saved, failure });
         let version = disk.table(ABOUT)?.get(VERSION_KEY)?.and_then(|bytes| bytes.try_into().ok());
         let version = version.ok_or_else(|| damaged(format!("{FILE} has no version")))?;
         check_version(u32::from_le_bytes(version), FILE)?;
@@ -107,6 +124,7 @@ impl Disk {
 
     /// Takes the changes of a checkpoint, and gives the job that writes them.
     pub fn begin_saving(self: &Arc<Disk>, layer: Layer) -> Save {
+        assert_eq!(self.access, Access::Use, "a checkpoint of a store that is only verified");
         let layer = Arc::new(layer);
         let mut saving = self.saving.lock();
         assert!(saving.layer.is_empty(), "a checkpoint began before the last one was done");
@@ -129,7 +147,7 @@ impl Disk {
         rows: impl Iterator<Item = io::Result<Row<'static>>>,
     ) -> io::Result<Arc<Disk>> {
         fs::remove_file(self.directory.join(FILE))?;
-        let disk = Disk::open(&self.directory)?;
+        let disk = Disk::open(&self.directory, Access::Use)?;
         let mut rows = rows.peekable();
         while rows.peek().is_some() {
             let (mut bytes, mut unread) = (0, Ok(()));
@@ -159,7 +177,7 @@ impl Disk {
     fn watch<T>(&self, work: impl FnOnce() -> Result<T, redb::Error>) -> io::Result<T> {
         attempt(work).inspect_err(|error| {
             let is_first = self.failure.set((error.kind(), error.to_string())).is_ok();
-            if is_first && error.kind() == ErrorKind::InvalidData {
+            if is_first && self.access == Access::Use && error.kind() == ErrorKind::InvalidData {
                 // If even this fails, the next start finds the damage when it reads the row.
                 let _ = fs::write(self.directory.join(DAMAGE_NOTE), error.to_string());
             }

@@ -13,6 +13,7 @@
 
 mod damage;
 mod disk;
+mod overlay;
 mod stream;
 #[cfg(test)]
 mod tests;
@@ -48,6 +49,14 @@ pub enum Order {
     Descending,
 }
 
+/// What a store is opened for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Use,
+    /// Every page is verified, and the file is left as it is.
+    Verify,
+}
+
 pub struct Store {
     disk: Arc<Disk>,
     recent: Layer,
@@ -56,8 +65,8 @@ pub struct Store {
 
 impl Store {
     /// Opens the store in `directory` at its last checkpoint, or creates it.
-    pub fn open(directory: &Path) -> io::Result<Store> {
-        Ok(Store { disk: Disk::open(directory)?, recent: Layer::new(), recent_bytes: 0 })
+    pub fn open(directory: &Path, access: Access) -> io::Result<Store> {
+        Ok(Store { disk: Disk::open(directory, access)?, recent: Layer::new(), recent_bytes: 0 })
     }
 
     /// What the last checkpoint was marked with.

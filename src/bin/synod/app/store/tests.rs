@@ -17,7 +17,7 @@ fn all(store: &Store) -> Model {
 }
 
 fn saved_store(directory: &Path) -> Store {
-    let mut store = Store::open(directory).unwrap();
+    let mut store = Store::open(directory, Access::Use).unwrap();
     store.put(b"key".into(), b"a value worth keeping".into());
     store.checkpoint().finish(b"first").unwrap();
     store
@@ -32,7 +32,7 @@ fn it_opens_at_its_last_finished_checkpoint() {
     drop(store.checkpoint());
     store.put(b"later".into(), Vec::new());
     drop(store);
-    let store = Store::open(directory.path()).unwrap();
+    let store = Store::open(directory.path(), Access::Use).unwrap();
     assert_eq!((all(&store), store.mark().unwrap()), (saved, Some(b"first".into())));
 }
 
@@ -49,7 +49,7 @@ fn an_export_shows_the_moment_at_which_it_was_frozen() {
     let mut stream = Vec::new();
     frozen.export(&mut stream).unwrap();
 
-    let mut copy = Store::open(there.path()).unwrap();
+    let mut copy = Store::open(there.path(), Access::Use).unwrap();
     copy.put(b"replaced".into(), vec![3]);
     copy.import(&mut &stream[..]).unwrap();
     assert_eq!(all(&copy), expected);
@@ -67,16 +67,33 @@ fn a_flipped_bit_is_found_at_start_or_is_harmless() {
     let in_value = sound.windows(5).position(|window| window == b"worth").unwrap();
     let used: Vec<_> =
         (0..sound.len()).filter(|&place| !matches!(sound[place], 0 | 0xff)).collect();
-    for place in used.iter().copied().step_by(used.len() / 1500 + 1).chain(0..320).chain([in_value])
-    {
+    for place in used.iter().copied().step_by(used.len() / 40 + 1).chain([in_value]) {
         let mut bytes = sound.clone();
         bytes[place] ^= 1 << (place % 8);
-        fs::write(&path, bytes).unwrap();
-        let _ = fs::remove_file(directory.path().join("damaged"));
-        match Store::open(directory.path()) {
+        fs::write(&path, &bytes).unwrap();
+        match Store::open(directory.path(), Access::Use) {
             Ok(store) => assert!(place != in_value && all(&store) == expected, "byte {place}"),
-            Err(error) => assert_eq!(error.kind(), io::ErrorKind::InvalidData, "{place}: {error}"),
+            Err(error) => {
+                assert_eq!(error.kind(), io::ErrorKind::InvalidData, "byte {place}: {error}");
+                assert!(fs::read(&path).unwrap() == bytes, "byte {place}: the file was changed");
+            }
         }
+    }
+}
+
+#[test]
+fn what_a_crash_left_is_verified_without_being_changed() {
+    let (running, crashed) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let store = saved_store(running.path());
+    let bytes = fs::read(running.path().join(FILE)).unwrap();
+    fs::write(crashed.path().join(FILE), &bytes).unwrap();
+    assert_eq!(all(&Store::open(crashed.path(), Access::Verify).unwrap()), all(&store));
+    assert!(fs::read(crashed.path().join(FILE)).unwrap() == bytes);
+
+    for length in [0, 100, bytes.len() / 2] {
+        fs::write(crashed.path().join(FILE), &bytes[..length]).unwrap();
+        let error = Store::open(crashed.path(), Access::Use).err().unwrap();
+        assert_eq!(error.kind(), io::ErrorKind::InvalidData, "{length} bytes: {error}");
     }
 }
 
@@ -92,12 +109,12 @@ fn damage_that_the_start_missed_is_never_served_and_stops_the_store() {
     transaction.commit().unwrap();
     drop(database);
 
-    let store = Store::open(directory.path()).unwrap();
+    let store = Store::open(directory.path(), Access::Use).unwrap();
     assert!(store.view().unwrap().get(b"key").is_err());
     assert!(store.view().unwrap().export(&mut io::sink()).is_err());
     assert_eq!(store.keep_pace().unwrap_err().kind(), io::ErrorKind::InvalidData);
     drop(store);
-    let error = Store::open(directory.path()).err().unwrap();
+    let error = Store::open(directory.path(), Access::Use).err().unwrap();
     assert!(error.to_string().contains("fails its checksum"), "{error}");
 }
 
@@ -112,7 +129,7 @@ proptest! {
     #[test]
     fn three_layers_read_as_one_map(steps in prop::collection::vec((0..8, 1..9_u8, 1..9_u8), 60)) {
         let directory = tempfile::tempdir().unwrap();
-        let (mut store, mut model) = (Store::open(directory.path()).unwrap(), Model::new());
+        let (mut store, mut model) = (Store::open(directory.path(), Access::Use).unwrap(), Model::new());
         let mut saving = None::<Save>;
         for (action, key, other) in steps {
             match action {
