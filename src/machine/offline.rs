@@ -53,6 +53,10 @@ pub fn check<M: StateMachine>(
         (found.name, found.cluster) = (Some(name), cluster.map(|cluster| cluster.0));
     }
     let log = directory.inspect(&mut found.notes).map_err(|error| found.problems.push(error));
+    if found.problems.iter().any(|problem| matches!(problem, StorageError::Version { .. })) {
+        // Opening the machine may write to files that this release does not understand.
+        return Ok(found);
+    }
     let engine = found.note_checkpoint(verify_checkpoint(directory.folder(), keeper));
     if let Ok((identity, log)) = log {
         found.records = log.records.len();
