@@ -255,10 +255,15 @@ fn a_snapshot_shows_its_progress_in_one_row_above_the_prompt() {
     let cluster = Cluster::start(3);
     let [alice, bob, carol] = cluster.first();
     carol.kill();
+    for node in [alice, bob] {
+        node.wait_for("carol is missed", |servers| {
+            items(&servers["nodes"]).iter().any(|node| node["reachable"] == false)
+        });
+    }
     // More than the others keep of their log for a node that is down.
     let batch = format!("{}\n", json!({ "kind": "tweet", "text": "x".repeat(10_000) })).repeat(700);
     for _ in 0..3 {
-        alice.request("POST", "/v1/batch?timeout=50", &[], &batch).expect(200);
+        assert_eq!(alice.request("POST", "/v1/batch?timeout=50", &[], &batch).status, 200);
     }
     let slow_link = json!({ "kind": "delay", "delay_ms": 300, "from": "carol" });
     for node in [alice, bob] {

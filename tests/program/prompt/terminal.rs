@@ -109,10 +109,9 @@ impl Terminal {
         self.signal(libc::SIGSTOP);
         let modes = libc::termios { c_lflag: self.first_modes, ..modes(&self.line) };
         // SAFETY: the call only reads the structure.
-        assert_eq!(
-            unsafe { libc::tcsetattr(self.line.as_raw_fd(), libc::TCSANOW, &raw const modes) },
-            0
-        );
+        let status =
+            unsafe { libc::tcsetattr(self.line.as_raw_fd(), libc::TCSANOW, &raw const modes) };
+        assert_eq!(status, 0);
         self.signal(libc::SIGCONT);
     }
 
