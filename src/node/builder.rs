@@ -160,6 +160,13 @@ impl<M: StateMachine> Builder<M> {
         self
     }
 
+    /// After how much log a busy node checkpoints, unless its last checkpoint was larger. It bounds
+    /// what a restart replays. The default is 16 MiB.
+    pub fn checkpoint_bytes(mut self, bytes: u64) -> Self {
+        self.limits.checkpoint_bytes = bytes;
+        self
+    }
+
     /// How much applied log is kept for peers, which past that catch up from a snapshot. The
     /// default is 8 MiB.
     pub fn retain_bytes(mut self, bytes: usize) -> Self {
