@@ -26,6 +26,10 @@ use super::{Code, Done, Error, Options, Reply, Request};
 pub use news::Listener;
 use news::News;
 
+/// The store holds its changes in memory until a checkpoint, where they take several times the
+/// space that they do in the log. So this bounds both memory and the replay at a restart.
+const CHECKPOINT_BYTES: u64 = 4 << 20;
+
 /// A cheap, cloneable handle to the node of this process. Its futures need tokio's timers.
 #[derive(Clone)]
 pub struct Service(Arc<Inner>);
@@ -53,6 +57,7 @@ impl Blueprint {
         let open = move |files: &Path| State::open(files, Access::Use, sender.clone());
         // Followers of the history read the store, so the library need keep none for them.
         let builder = Builder::persistent(name, directory, open).history_bytes(0);
+        let builder = builder.checkpoint_bytes(CHECKPOINT_BYTES);
         Blueprint { builder, head, directory: directory.into() }
     }
 

@@ -32,7 +32,7 @@ use disk::{Disk, Rows};
 
 const FILE: &str = "store.redb";
 /// Past this much, `recent` grows only once the checkpoint in flight is done.
-const RECENT_BYTES: usize = 24 << 20;
+const RECENT_BYTES: usize = 8 << 20;
 /// Roughly what a row costs in memory beyond its key and value.
 const ROW_BYTES: usize = 96;
 
