@@ -159,6 +159,7 @@ pub struct Crowd<C> {
     keyed: f64,
     reading: f64,
     queueing: f64,
+    leading: f64,
     host: usize,
     retriable: Vec<Request>,
     pub next_call: Time,
@@ -176,6 +177,7 @@ impl<C: serde::Serialize> Crowd<C> {
             keyed: random.pick(&[0.0, 0.2, 0.5]),
             reading: random.pick(&[0.1, 0.3, 0.5]),
             queueing: random.pick(&[0.0, 0.1, 0.4]),
+            leading: random.pick(&[0.0, 0.02, 0.5]),
             host: 0,
             retriable: Vec::new(),
             next_call: Time::ZERO,
@@ -195,8 +197,10 @@ impl<C: serde::Serialize> Crowd<C> {
             let patience = world.random.scaled(Duration::from_secs(8));
             return world.read(self.host, patience);
         }
-        if world.random.chance(0.02) {
-            return world.lead(self.host, Duration::from_millis(300));
+        if world.random.chance(self.leading)
+            && let Some(rival) = open.pick(&mut world.random)
+        {
+            world.lead(rival, Duration::from_millis(100));
         }
         if !self.retriable.is_empty() && world.random.chance(self.keyed / 2.0) {
             self.retry(world);

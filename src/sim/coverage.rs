@@ -17,6 +17,7 @@ paths! {
     Duplicated "network: datagram duplicated",
     Reordered "network: datagram overtaken",
     Delayed "network: datagram long delayed",
+    Echoed "network: old datagram delivered in place of an answer",
     Garbled "network: datagram garbled",
     Overrun "network: receive buffer overrun",
     FullPartition "network: full partition",

@@ -2,6 +2,7 @@
 //!
 //! It decides each datagram's fate as it is sent. The world carries it from there.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -14,8 +15,11 @@ use crate::paxos::{Message, Role, Time};
 /// Long enough for a datagram to outlive its ballot, its sender's boot, or a membership.
 const LONG_DELAY: Duration = Duration::from_secs(2);
 
+/// How many of the latest datagrams to a host can be echoed.
+const ECHOES: usize = 12;
+
 /// What every link does to datagrams. The rates are chances for each one.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Weather {
     pub latency: Duration,
     pub jitter: Duration,
@@ -23,12 +27,13 @@ pub struct Weather {
     pub duplication: f64,
     pub long_delay: f64,
     pub garbling: f64,
+    /// That its sender at once receives an old datagram, which may then pass for the answer.
+    pub echo: f64,
 }
 
 impl Weather {
     pub fn calm(latency: Duration) -> Weather {
-        let jitter = Duration::ZERO;
-        Weather { latency, jitter, loss: 0.0, duplication: 0.0, long_delay: 0.0, garbling: 0.0 }
+        Weather { latency, ..Weather::default() }
     }
 }
 
@@ -128,13 +133,15 @@ pub struct Network {
     pub healed: Hosts,
     /// When the last datagram on each link arrives.
     last_arrival: [[Time; HOSTS.len()]; HOSTS.len()],
+    /// The latest datagrams to each host, lost ones included.
+    recent: [VecDeque<Datagram>; HOSTS.len()],
     random: Rng,
 }
 
 impl Network {
     pub fn new(weather: Weather, random: Rng) -> Network {
-        let last_arrival = Default::default();
-        Network { weather, cuts: Vec::new(), healed: Hosts::default(), last_arrival, random }
+        let (cuts, healed, last_arrival, recent) = Default::default();
+        Network { weather, cuts, healed, last_arrival, recent, random }
     }
 
     /// When `datagram` arrives, and when its duplicate does. It may be garbled on the way.
@@ -167,6 +174,19 @@ impl Network {
         let duplicated = self.random.chance(weather.duplication);
         coverage.add(Path::Duplicated, duplicated.into());
         [Some(arrival), duplicated.then(|| now + self.delay(0.3, coverage))]
+    }
+
+    /// An old datagram for the sender of `datagram`. Chance alone would seldom bring a stale reply
+    /// at the very moment when a new one is awaited.
+    pub fn echo(&mut self, datagram: &Datagram) -> Option<Datagram> {
+        if self.weather.echo == 0.0 || self.healed.count() > 0 {
+            return None;
+        }
+        let recent = &mut self.recent[datagram.to];
+        recent.push_front(datagram.clone());
+        recent.truncate(ECHOES);
+        let old = self.recent[datagram.from].get(self.random.usize(..ECHOES));
+        old.filter(|_| self.random.chance(self.weather.echo)).cloned()
     }
 
     fn delay(&mut self, long_chance: f64, coverage: &mut Coverage) -> Duration {

@@ -224,7 +224,14 @@ impl<M: Plain> World<M> {
         if let Some(to) = self.host_of(*to).filter(|&to| addresses.has(to)) {
             let action = if *retry { TraceAction::Retried } else { TraceAction::Sent };
             self.trace_message(action, from, to, message);
-            if !self.transmit(Datagram { from, to, bytes }, Class::of(message)) {
+            let datagram = Datagram { from, to, bytes };
+            if !matches!(message, Message::Heartbeat(_))
+                && let Some(old) = self.network.echo(&datagram)
+            {
+                self.coverage.hit(Path::Echoed);
+                self.schedule(self.now + self.plan.weather.latency, from, Happening::Arrival(old));
+            }
+            if !self.transmit(datagram, Class::of(message)) {
                 self.trace_message(TraceAction::Dropped, from, to, message);
             }
         }

@@ -1,6 +1,6 @@
 //! A simulated cluster that does as it is told, for tests that tell one story.
 //!
-//! A command is a verb, words, and `key=value` options. Time passes only in `wait` and `settle`.
+//! A command is a verb, words, and `key=value` options. Time passes only when asked for.
 //! All the checks of a random run stay on.
 //!
 //! | Command | Does |
@@ -14,7 +14,8 @@
 //! | `record`, `replay` | delivers every datagram since `record` again, lost ones too |
 //! | `submit` NODES `count= bytes= keyed=`, `retry` NODES `command=` | writes |
 //! | `read`, `queue`, `lead` NODES, `add`, `remove` NODES `at= host=` | the other calls |
-//! | `wait` TIME, `settle` [NODES], `status` | lets time pass, or until all calls are answered |
+//! | `wait` TIME, `answer` NODES, `settle` NODES | lets time pass; until the nodes, or all, have answered every call; and 20 ms more |
+//! | `status` | shows each node's view |
 
 use std::collections::BTreeMap;
 use std::error::Error;
@@ -168,7 +169,12 @@ impl Script {
         let cut = |from, to, class| Cut { from, to, class, until: Time::MAX, path: Path::Lost };
         match verb {
             "wait" => world.run_until(world.now + duration(arguments.word()?)?)?,
-            "settle" => self.settle(arguments.hosts()?)?,
+            "answer" => self.await_answers(arguments.hosts()?)?,
+            "settle" => {
+                self.await_answers(arguments.hosts()?)?;
+                self.world
+                    .run_until(self.world.now + AFTERMATH + self.world.plan.weather.latency * 2)?;
+            }
             "status" => {
                 let hosts = world.hosts.iter().filter(|host| host.member.is_some());
                 let lines: Vec<_> = hosts.map(|host| host.describe(world.now)).collect();
@@ -281,8 +287,8 @@ impl Script {
         Ok(())
     }
 
-    /// Runs until `hosts`, or all, have answered every call, and then for `AFTERMATH`.
-    fn settle(&mut self, hosts: Hosts) -> Result {
+    /// Runs until `hosts`, or all, have answered every call.
+    fn await_answers(&mut self, hosts: Hosts) -> Result {
         let world = &mut self.world;
         let (deadline, step) = (world.now + PATIENCE, world.plan.weather.latency);
         let hosts = if hosts.count() == 0 { Hosts::ALL } else { hosts };
@@ -296,7 +302,6 @@ impl Script {
             }
             world.run_until(world.now + step)?;
         }
-        world.run_until(world.now + AFTERMATH + step * 2)?;
         Ok(world.check_bounds()?)
     }
 
