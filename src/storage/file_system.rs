@@ -21,6 +21,11 @@ pub trait FileSystem: Send + Sync {
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>>;
     /// Opens an existing file to write it, keeping its contents.
     fn edit(&self, path: &Path) -> io::Result<Box<dyn File>>;
+    /// The same, for a file that is written in whole sectors, synced at once and seldom read, so
+    /// that caching it is wasted work.
+    fn edit_uncached(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        self.edit(path)
+    }
     /// Makes an empty file to write, in place of any other of that name.
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>>;
     /// Atomically moves a file, in place of any other, or a directory with all that it holds.
@@ -72,6 +77,13 @@ impl FileSystem for RealFileSystem {
 
     fn edit(&self, path: &Path) -> io::Result<Box<dyn File>> {
         Ok(Box::new(writable().open(path)?))
+    }
+
+    #[cfg(all(target_os = "linux", not(synod_portable)))]
+    fn edit_uncached(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        let cached = writable().open(path)?;
+        let direct = writable().custom_flags(libc::O_DIRECT).open(path).ok();
+        Ok(Box::new(super::uncached::Uncached { cached, direct }))
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {

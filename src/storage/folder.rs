@@ -92,6 +92,10 @@ impl Folder {
         Handle::new(self.join(name), "open", |path| self.files.edit(path))
     }
 
+    pub fn edit_uncached(&self, name: &str) -> Result<Handle> {
+        Handle::new(self.join(name), "open", |path| self.files.edit_uncached(path))
+    }
+
     pub fn create(&self, name: &str) -> Result<Handle> {
         Handle::new(self.join(name), "create", |path| self.files.create(path))
     }

@@ -112,7 +112,7 @@ impl Appender {
         }
         // A killed process leaves whole frames that were never synced. They are about to be
         // believed, and the segments that they free to be written over.
-        let mut segment = folder.edit(&segment_name(end.segment))?;
+        let mut segment = folder.edit_uncached(&segment_name(end.segment))?;
         segment.sync()?;
         let last_spare = (end.segment..).find(|spare| !files.contains(&(spare + 1)));
         let last_spare = last_spare.expect("there are only so many files");
@@ -165,7 +165,7 @@ impl Appender {
             self.frame.resize(self.frame.len() + self.zeros_ahead(), 0);
             self.segment_size = offset + self.frame.len() as u64;
         }
-        self.segment.write_at(offset, &self.frame)?;
+        self.segment.write_at(offset, align(&mut self.frame, self.geometry.sector_bytes))?;
         self.segment.sync().inspect_err(|_| {
             // The kernel may go on serving the frame from memory though it never writes it, and
             // the next start would build on it. Spoil it, if the disk still lets us.
@@ -190,12 +190,11 @@ impl Appender {
         self.end = Place { segment: self.end.segment + 1, offset: 0 };
         let name = segment_name(self.end.segment);
         self.last.fresh = self.end.segment > self.last_spare;
-        self.segment = if self.last.fresh {
+        if self.last.fresh {
             (self.last_spare, self.renamed) = (self.end.segment, true);
-            self.folder.create(&name)?
-        } else {
-            self.folder.edit(&name)?
-        };
+            self.folder.create(&name)?;
+        }
+        self.segment = self.folder.edit_uncached(&name)?;
         if std::mem::take(&mut self.renamed) {
             self.folder.sync()?;
         }
@@ -212,4 +211,14 @@ impl Appender {
         self.renamed = true;
         self.folder.rename(&segment_name(segment), &segment_name(self.last_spare))
     }
+}
+
+/// Moves the contents of `buffer` to an address within it that the disk can read from directly.
+fn align(buffer: &mut Vec<u8>, sector_bytes: usize) -> &[u8] {
+    let length = buffer.len();
+    buffer.resize(length + sector_bytes, 0);
+    let address = buffer.as_ptr().addr();
+    let start = address.next_multiple_of(sector_bytes) - address;
+    buffer.copy_within(..length, start);
+    &buffer[start..start + length]
 }

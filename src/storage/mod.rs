@@ -35,6 +35,8 @@ mod mark;
 mod recovery;
 #[cfg(test)]
 pub mod tests;
+#[cfg(all(target_os = "linux", not(synod_portable)))]
+mod uncached;
 
 pub use archive::Archive;
 pub use directory::{CHECKPOINT, Directory, INCOMING, OUTGOING, STATE};

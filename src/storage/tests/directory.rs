@@ -182,3 +182,27 @@ fn the_archive_reads_to_the_end_starts_afresh_and_discards() {
     archive.perform(Transfer::Discard).unwrap();
     assert!(disk.open("alice/snapshot.out".as_ref()).is_err());
 }
+
+#[test]
+fn a_real_log_comes_back_through_growth_recycling_and_restarts() {
+    // Frames of the smaller sector cannot bypass the page cache.
+    for sector_bytes in [4096, 64] {
+        let geometry =
+            Geometry { sector_bytes, segment_bytes: 8 * sector_bytes as u64, ..GEOMETRY };
+        let root = tempfile::tempdir().unwrap();
+        let directory = Directory::open(Arc::new(RealFileSystem), root.path(), "alice", geometry);
+        let directory = directory.unwrap();
+        let identity = directory.prepare(1, &mut Vec::new()).unwrap();
+        for first in [0, 20, 40, 60] {
+            let log = directory.read_log(&identity).unwrap();
+            assert!(log.records.ends_with(&votes(first.max(3) - 3..first)) && log.tear.is_none());
+            let (mut journal, _) = directory.journal(&identity, log).unwrap();
+            for slot in first..first + 20 {
+                let compact = Some(Slot(slot.saturating_sub(3)));
+                journal
+                    .write(&Write { identity: None, records: vec![vote(slot)], compact })
+                    .unwrap();
+            }
+        }
+    }
+}
