@@ -29,6 +29,8 @@ use news::News;
 /// The store holds its changes in memory until a checkpoint, where they take several times the
 /// space that they do in the log. So this bounds both memory and the replay at a restart.
 const CHECKPOINT_BYTES: u64 = 4 << 20;
+/// The library keeps many times this much log in memory for a peer that lags.
+const RETAIN_BYTES: usize = 2 << 20;
 
 /// A cheap, cloneable handle to the node of this process. Its futures need tokio's timers.
 #[derive(Clone)]
@@ -57,7 +59,7 @@ impl Blueprint {
         let open = move |files: &Path| State::open(files, Access::Use, sender.clone());
         // Followers of the history read the store, so the library need keep none for them.
         let builder = Builder::persistent(name, directory, open).history_bytes(0);
-        let builder = builder.checkpoint_bytes(CHECKPOINT_BYTES);
+        let builder = builder.checkpoint_bytes(CHECKPOINT_BYTES).retain_bytes(RETAIN_BYTES);
         Blueprint { builder, head, directory: directory.into() }
     }
 
