@@ -11,6 +11,7 @@ use super::journal::Journal;
 use super::learner::Learner;
 use super::message::{Accept, Message, Page, Probe, Promise, Report};
 use super::record::Record;
+use super::slots::SlotMap;
 use super::types::{Ballot, NodeId, Slot, Vote};
 
 /// The most pages that one request is answered with. Whoever needs more asks again.
@@ -22,7 +23,7 @@ pub struct Acceptor {
     /// The slots below this are chosen. Their votes are forgotten here, but stay on disk until a
     /// checkpoint covers them.
     chosen: Slot,
-    votes: BTreeMap<Slot, Vote>,
+    votes: SlotMap<Vote>,
     /// The latest unbroken run of votes under `promised`. Each Accepted names all of it, and so
     /// makes up for any before it that were lost.
     run: Range<Slot>,
@@ -31,7 +32,11 @@ pub struct Acceptor {
 impl Acceptor {
     /// The acceptor that a disk describes.
     pub fn recovered(promised: Ballot, chosen: Slot, mut votes: BTreeMap<Slot, Vote>) -> Acceptor {
-        Acceptor { promised, chosen, votes: votes.split_off(&chosen), run: Range::default() }
+        let mut acceptor = Acceptor { promised, chosen, ..Acceptor::default() };
+        for (slot, vote) in votes.split_off(&chosen) {
+            acceptor.votes.insert(slot, vote);
+        }
+        acceptor
     }
 
     pub fn promised(&self) -> Ballot {
@@ -39,12 +44,12 @@ impl Acceptor {
     }
 
     pub fn vote(&self, slot: Slot) -> Option<&Vote> {
-        self.votes.get(&slot)
+        self.votes.get(slot)
     }
 
     /// There is neither a vote nor a slot known to be chosen from here on.
     pub fn end(&self) -> Slot {
-        self.votes.last_key_value().map_or(self.chosen, |(&slot, _)| slot + 1)
+        self.votes.end().max(self.chosen)
     }
 
     /// Phase 1: promises `ballot`, and reports the votes from `first` onward.
@@ -59,7 +64,7 @@ impl Acceptor {
         if !self.promise(from, ballot, journal) {
             return;
         }
-        let mut votes = self.votes.range(first..).map(|(_, vote)| vote).peekable();
+        let mut votes = self.votes.onward(first).peekable();
         let mut next = Some(first);
         for _ in 0..MAX_PAGES {
             let Some(first) = next else { break };
@@ -133,9 +138,7 @@ impl Acceptor {
     /// Notes that the slots below `end` are chosen. The promise and all later votes stay.
     pub fn forget(&mut self, end: Slot) {
         self.chosen = self.chosen.max(end);
-        while let Some(vote) = self.votes.first_entry().filter(|vote| *vote.key() < end) {
-            vote.remove();
-        }
+        self.votes.forget(end);
     }
 
     /// Raises the promise to `ballot`, or rejects `ballot` as too low.

@@ -82,8 +82,13 @@ pub struct Entry<'a> {
 
 impl<'a> Entry<'a> {
     pub fn encode(&self) -> Bytes {
+        self.encode_in(&mut Vec::new())
+    }
+
+    /// Encodes this with `bytes` as scratch space, which saves an allocation if it is used again.
+    pub fn encode_in(&self, bytes: &mut Vec<u8>) -> Bytes {
         let length = u16::try_from(self.body.len()).expect("an entry fits a datagram");
-        let mut bytes = Vec::with_capacity(self.size());
+        bytes.clear();
         bytes.push(self.kind as u8);
         bytes.extend(length.to_le_bytes());
         for number in [self.origin.0, self.sequence, self.answered] {

@@ -14,6 +14,8 @@ use super::types::{Bytes, Origin, Value};
 pub struct Intake {
     ready: VecDeque<Bytes>,
     origins: BTreeMap<Origin, Order>,
+    /// Where values are put together.
+    scratch: Vec<u8>,
 }
 
 #[derive(Debug, Default)]
@@ -62,7 +64,8 @@ impl Intake {
     /// Takes as many entries as fit `value_bytes`, as a value of the seat numbered `proposer`.
     pub fn take_value(&mut self, proposer: u8, value_bytes: usize) -> Option<Value> {
         let first = self.ready.pop_front()?;
-        let mut value = Vec::with_capacity(value_bytes);
+        let value = &mut self.scratch;
+        value.clear();
         value.push(proposer);
         value.extend_from_slice(&first);
         while let Some(next) = self.ready.front()

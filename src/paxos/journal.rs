@@ -79,7 +79,8 @@ impl Journal {
             self.records.push(Record::Promised { ballot: promised, writes: self.writes + 1 });
         }
         self.flight = Some(std::mem::take(&mut self.next));
-        std::mem::take(&mut self.records)
+        let next = Vec::with_capacity(self.records.len());
+        std::mem::replace(&mut self.records, next)
     }
 
     /// Notes that the write in flight is durable.

@@ -11,6 +11,7 @@ use super::acceptor::Acceptor;
 use super::electorate::{Electorate, Tally};
 use super::journal::{Journal, RECORD_BYTES};
 use super::record::Record;
+use super::slots::SlotMap;
 use super::types::{Ballot, MemberId, Slot, Value, Vote};
 
 /// Commits of a few ballots are kept, since the last of one leader may trail the next one's first.
@@ -24,7 +25,7 @@ pub struct Learner {
     log: VecDeque<Value>,
     log_bytes: usize,
     /// Chosen values past the end of `log`.
-    ahead: BTreeMap<Slot, Value>,
+    ahead: SlotMap<Value>,
     commits: BTreeMap<Ballot, Slot>,
     /// The nonce of the probe whose answers `tallies` counts.
     survey: Option<u64>,
@@ -50,13 +51,13 @@ impl Learner {
 
     /// No slot from here on is known to be chosen.
     pub fn end(&self) -> Slot {
-        self.ahead.last_key_value().map_or(self.chosen(), |(&slot, _)| slot + 1)
+        self.ahead.end().max(self.chosen())
     }
 
     /// The chosen value of `slot`, if it is here.
     pub fn value(&self, slot: Slot) -> Option<&Value> {
         let place = usize::try_from(slot.0.checked_sub(self.compacted.0)?).ok()?;
-        self.log.get(place).or_else(|| self.ahead.get(&slot))
+        self.log.get(place).or_else(|| self.ahead.get(slot))
     }
 
     /// Whether `slot` would stop [`Learner::advance`].
@@ -70,7 +71,11 @@ impl Learner {
             assert!(*known == value, "two values were chosen in slot {slot}");
             return false;
         }
-        slot >= self.compacted && self.ahead.insert(slot, value).is_none()
+        let news = slot >= self.compacted;
+        if news {
+            self.ahead.insert(slot, value);
+        }
+        news
     }
 
     /// Takes whatever was proposed under `ballot` below `chosen` as chosen.
@@ -106,8 +111,8 @@ impl Learner {
         let slot = self.chosen();
         let vote = acceptor.vote(slot);
         let vouched = || vote.filter(|vote| self.vouches(vote)).map(|vote| vote.value.clone());
-        let value = self.ahead.get(&slot).cloned().or_else(vouched)?;
-        self.ahead.remove(&slot);
+        let value = self.ahead.get(slot).cloned().or_else(vouched)?;
+        self.ahead.forget(slot + 1);
         journal.append(match vote {
             Some(vote) if vote.value == value => Record::Chosen { first: slot, end: slot + 1 },
             _ => Record::Learned { slot, value: value.clone() },
@@ -130,7 +135,8 @@ impl Learner {
     /// Jumps to `end`, which a snapshot has reached.
     pub fn skip_to(&mut self, end: Slot) {
         assert!(end >= self.chosen(), "a snapshot never takes the log back");
-        let (ahead, commits) = (self.ahead.split_off(&end), std::mem::take(&mut self.commits));
+        self.ahead.forget(end);
+        let Learner { ahead, commits, .. } = std::mem::take(self);
         *self = Learner { compacted: end, ahead, commits, ..Learner::default() };
     }
 

@@ -50,6 +50,7 @@ mod record;
 mod recovery;
 mod replica;
 mod settings;
+mod slots;
 mod status;
 mod timing;
 mod types;

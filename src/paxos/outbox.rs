@@ -19,6 +19,7 @@ pub struct Outbox {
     streams: VecDeque<Stream>,
     /// Commands that have yet to be sealed into an entry.
     open: Vec<u8>,
+    scratch: Vec<u8>,
     /// How many of this boot's commands were taken, sealed into entries, put on disk, and answered.
     taken: u64,
     sealed: u64,
@@ -96,8 +97,18 @@ impl Outbox {
         let mut streams = VecDeque::from(inherited);
         let bytes = streams.iter().flat_map(|old| &old.entries).map(|old| old.bytes.len()).sum();
         streams.push_back(Stream { boot, origin, ..Stream::default() });
-        let open = Vec::new();
-        Outbox { member, streams, open, taken: 0, sealed: 0, queued: 0, answered: 0, bytes }
+        let (open, scratch) = (Vec::new(), Vec::new());
+        Outbox {
+            member,
+            streams,
+            open,
+            scratch,
+            taken: 0,
+            sealed: 0,
+            queued: 0,
+            answered: 0,
+            bytes,
+        }
     }
 
     /// This boot's stream.
@@ -292,7 +303,8 @@ impl Outbox {
     fn append(&mut self, kind: Kind, body: &[u8]) {
         let stream = self.streams.back_mut().expect("this boot has a stream");
         let (origin, sequence) = (stream.origin, stream.end());
-        let bytes = Entry { kind, origin, sequence, answered: self.answered, body }.encode();
+        let entry = Entry { kind, origin, sequence, answered: self.answered, body };
+        let bytes = entry.encode_in(&mut self.scratch);
         self.bytes += bytes.len();
         stream.entries.push_back(Pending { bytes, commands: self.sealed, route: Route::Recovered });
     }

@@ -1,6 +1,7 @@
 //! The small values that every part of the protocol shares.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::ops::{Add, AddAssign, Deref};
 use std::sync::Arc;
 use std::time::Duration;
@@ -151,11 +152,24 @@ impl fmt::Display for Role {
 }
 
 /// Immutable bytes that the log, the disk and every outgoing datagram share without copying.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Default, Eq, PartialOrd, Ord)]
 pub struct Bytes(Arc<[u8]>);
 
 /// What a slot holds: a batch of entries, or nothing at all, which is a no-op.
 pub type Value = Bytes;
+
+/// Most comparisons are of a value with a copy of itself, which need not be read.
+impl PartialEq for Bytes {
+    fn eq(&self, other: &Bytes) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || self.0 == other.0
+    }
+}
+
+impl Hash for Bytes {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.hash(state);
+    }
+}
 
 impl Deref for Bytes {
     type Target = [u8];

@@ -279,7 +279,9 @@ impl Replica {
         let end = self.agreed.end();
         if end > self.handed {
             self.handed = end;
-            let effects = std::mem::take(&mut self.effects);
+            let steps = Vec::with_capacity(self.effects.steps.len());
+            let effects =
+                std::mem::replace(&mut self.effects, Effects { steps, ..Effects::default() });
             self.counters.duplicates += effects.duplicates;
             self.counters.commands_joined += effects.joined;
             self.counters.voter_changes += effects.voter_changes;
