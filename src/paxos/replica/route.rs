@@ -103,6 +103,7 @@ impl Replica {
             self.resign();
         }
         self.counters.leader_changes += u64::from(ballot.member != highest.member);
+        self.holes.note_progress();
         let routing = &mut self.routing;
         (routing.highest, routing.claimant) = (ballot, None);
         routing.contention += 1;
@@ -221,6 +222,10 @@ impl Replica {
             self.routing.forwarder.stop();
             return;
         }
+        if has_work && !self.is_eligible() {
+            // A wait that this node sat out, cut off or behind, says nothing about the leader.
+            self.routing.work_since = Some(now);
+        }
         let path = self.path_to_leader();
         let takes_over = match self.settings.policy {
             Policy::LastCommitter => {
@@ -253,6 +258,7 @@ impl Replica {
         let just_applied = self.routing.own_progress_at == self.routing.progress_at;
         busy_at.is_none_or(|at| self.clock.since(at) >= IDLE + self.round_time() * 3)
             && (!self.outbox.is_waiting() || just_applied)
+            && self.furthest() == self.learner.chosen()
     }
 
     /// Whether this node has had work for `multiple` times its patience, and the log has not
