@@ -64,12 +64,25 @@ impl<M: StateMachine> Node<M> {
     ///
     /// If that takes longer than [`Builder::timeout`](crate::Builder::timeout), the command is put
     /// on this node's disk, to be applied when it can be, and the answer is [`Error::Queued`].
+    ///
+    #[doc = doctest_with_node!()]
+    /// let receipt = node.submit(&42)?;
+    /// assert_eq!((receipt.index, receipt.output), (1, 42));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn submit(&self, command: &M::Command) -> Result<Receipt<M::Output>, Error> {
         self.see_through(self.hand_in_one(command, None, Shared::drive)?)
     }
 
     /// As [`Node::submit`], but the command takes effect once however often, and at whichever
     /// nodes, it is submitted under `key`.
+    ///
+    #[doc = doctest_with_node!()]
+    /// let key = synod::Key::new("order-17");
+    /// let (first, retry) = (node.submit_keyed(&5, key)?, node.submit_keyed(&5, key)?);
+    /// assert_eq!((first.output, retry.output, retry.repeated), (5, 5, true));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn submit_keyed(
         &self,
         command: &M::Command,
@@ -82,6 +95,13 @@ impl<M: StateMachine> Node<M> {
     /// which they were proposed, and those in flight together share datagrams and syncs.
     ///
     /// An error here is always a refusal. The ticket may bring one too.
+    ///
+    #[doc = doctest_with_node!()]
+    /// let (first, second) = (node.propose(&1)?, node.propose(&2)?);
+    /// assert_eq!(second.wait()?.output, 3); // Or `second.await`.
+    /// assert_eq!(first.wait()?.output, 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn propose(&self, command: &M::Command) -> Result<Ticket<M::Output>, Error> {
         self.hand_in_one(command, None, Shared::ring)
     }
@@ -109,6 +129,13 @@ impl<M: StateMachine> Node<M> {
 
     /// Puts every command proposed so far on this node's disk. From then on they survive a crash,
     /// and are applied once, in order, when a majority is back. Their tickets stay good.
+    ///
+    #[doc = doctest_with_node!()]
+    /// let ticket = node.propose(&7)?;
+    /// node.queue().wait()?; // No crash can lose the command now.
+    /// assert_eq!(ticket.wait()?.output, 7);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn queue(&self) -> Pending<Result<(), Error>> {
         self.request(|engine, _, reply| {
             engine.queueing.push(engine.replica.queue(), Time::MAX, reply, &mut engine.wakers);
@@ -125,6 +152,12 @@ impl<M: StateMachine> Node<M> {
     /// call. It fails with [`Error::NoMajority`] after [`Builder::timeout`](crate::Builder::timeout).
     ///
     /// Commands wait while `look` runs, so keep it short, and do not use the node from inside it.
+    ///
+    #[doc = doctest_with_node!()]
+    /// node.submit(&7)?;
+    /// assert_eq!(node.read(|counter| counter.0)?, 7);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn read<R>(&self, look: impl FnOnce(&M) -> R) -> Result<R, Error> {
         self.start_read(self.0.timeout, Shared::drive).wait()?;
         self.read_local(look)
@@ -162,6 +195,13 @@ impl<M: StateMachine> Node<M> {
     /// It reaches back over the commands that this node has applied since it started, within
     /// [`Builder::history_bytes`](crate::Builder::history_bytes). For anything older the answer is
     /// [`Error::Lagged`]: read the state, and subscribe from the index that it has reached.
+    ///
+    #[doc = doctest_with_node!()]
+    /// node.propose_all([10, 20, 30])?;
+    /// let applied = node.subscribe(1).wait()?;
+    /// assert_eq!((applied.index, &*applied.author, applied.command), (2, "alice", 20));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn subscribe(&self, index: u64) -> Subscription<M::Command> {
         Subscription::new(self.shared().history.clone(), index)
     }
@@ -169,6 +209,12 @@ impl<M: StateMachine> Node<M> {
     /// Stops cleanly, with a checkpoint, and returns once the ports and the directory are free.
     /// Commands in flight get [`Error::Interrupted`]. It fails with the reason if the node stopped
     /// for a different one.
+    ///
+    #[doc = doctest_with_node!()]
+    /// node.shutdown()?;
+    /// assert_eq!(node.submit(&1), Err(synod::Error::Stopped(synod::Stop::Shutdown)));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn shutdown(&self) -> Result<(), Stop> {
         self.shared().shut_down();
         match self.stopped().wait() {

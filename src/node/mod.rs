@@ -18,6 +18,24 @@
 //! Nothing here decides anything about the log. All of that is in `paxos`, `storage` and `machine`,
 //! where the simulator runs it.
 
+/// Opens a doctest in which `node` is a running cluster of one, whose machine is the counter.
+macro_rules! doctest_with_node {
+    () => {
+        "```
+# #[derive(Default, serde::Serialize, serde::Deserialize)]
+# struct Counter(u64);
+# impl synod::StateMachine for Counter {
+#     type Command = u64;
+#     type Output = u64;
+#     fn apply(&mut self, step: u64, _: &synod::Context) -> u64 { self.0 += step; self.0 }
+# }
+# let (data, ports) = (tempfile::tempdir()?, synod::Ports::loopback()?);
+# let alice = ports.member(\"alice\");
+# let builder = synod::Builder::new(\"alice\", data.path().join(\"alice\"), Counter::default);
+# let node = builder.members([alice.clone()]).ports(ports).start()?;"
+    };
+}
+
 mod builder;
 mod crew;
 mod desk;

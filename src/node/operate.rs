@@ -21,11 +21,26 @@ use crate::storage::RealFileSystem;
 /// Watching a node. All of this is local, and works with no majority and after a stop.
 impl<M: StateMachine> Node<M> {
     /// What this node knows about itself and its cluster.
+    ///
+    #[doc = doctest_with_node!()]
+    /// node.submit(&1)?;
+    /// let status = node.status();
+    /// assert_eq!((status.standing, status.applied), (synod::Standing::Voter, 1));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn status(&self) -> Status {
         self.shared().look(|engine, now| engine.status(now))
     }
 
     /// What this node has done since it started, or since [`Node::reset_stats`].
+    ///
+    #[doc = doctest_with_node!()]
+    /// node.submit(&1)?;
+    /// let stats = node.stats();
+    /// assert_eq!(stats.commit_latency.count(), 1);
+    /// assert_eq!(stats.sent.get("accept").datagrams, 0); // This node is alone.
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn stats(&self) -> Stats {
         self.shared().look(|engine, now| engine.stats(now).since(&engine.baseline))
     }
@@ -58,6 +73,17 @@ impl<M: StateMachine> Node<M> {
 impl<M: StateMachine> Node<M> {
     /// Makes a seat for `member`. It votes once its node has started and caught up, so a mistyped
     /// address leaves the majority as it was.
+    ///
+    #[doc = doctest_with_node!()]
+    /// let ports = synod::Ports::loopback()?;
+    /// let bob = ports.member("bob");
+    /// node.add_member(bob.clone()).wait()?;
+    ///
+    /// let builder = synod::Builder::new("bob", data.path().join("bob"), Counter::default);
+    /// let newcomer = builder.members([alice, bob]).ports(ports).start()?;
+    /// assert_eq!(newcomer.propose(&1)?.wait()?.output, 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn add_member(&self, member: Member) -> Pending<Result<(), Error>> {
         self.change(self.vet(member).map(Change::Add))
     }
@@ -107,6 +133,14 @@ impl<M: StateMachine> Node<M> {
 impl<M: StateMachine> Node<M> {
     /// Puts `fault` in force, in place of the loss, or the delay, for the same role and sender.
     /// A count, share or delay of zero only cancels.
+    ///
+    #[doc = doctest_with_node!()]
+    /// use synod::Fault;
+    /// node.inject(Fault::drop_share(0.2))?;
+    /// node.inject(Fault::drop_share(0.5))?;
+    /// assert_eq!(node.faults(), [Fault::drop_share(0.5)]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn inject(&self, fault: Fault) -> Result<(), Error> {
         if let Effect::DropShare(share) = fault.effect
             && !(0.0..=1.0).contains(&share)
@@ -138,6 +172,21 @@ impl<M: StateMachine> Node<M> {
     /// Writes this node's state to the file `path` while it goes on running, and returns its size.
     /// It blocks until the file is durable, and replaces an old one only then. The state is the
     /// local one, so a [`Node::barrier`] beforehand makes it current.
+    ///
+    #[doc = doctest_with_node!()]
+    /// node.submit(&42)?;
+    /// let backup = data.path().join("backup");
+    /// node.backup(&backup)?;
+    ///
+    /// let ports = synod::Ports::loopback()?;
+    /// let dave = || {
+    ///     let builder = synod::Builder::new("dave", data.path().join("dave"), Counter::default);
+    ///     builder.members([ports.member("dave")]).ports(ports.clone())
+    /// };
+    /// dave().restore(&backup)?;
+    /// assert_eq!(dave().start()?.read(|counter| counter.0)?, 42);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<u64, Error> {
         let (caller, snapshot) = mpsc::channel();
         let shared = self.shared();

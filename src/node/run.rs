@@ -21,6 +21,7 @@ use super::poller::Poller;
 use super::queue::Queue;
 use super::shared::{Ending, Shared, panicked};
 use super::transport::Transport;
+use super::warnings::Logger;
 use super::workers::Crew;
 use crate::machine::{self, Applier, Keeper, Started, StateMachine};
 use crate::paxos::{Settings, Time};
@@ -166,6 +167,8 @@ impl<M: StateMachine> Shared<M> {
     fn end(&self, stop: Stop) {
         self.engine.lock().halt = Some(Halt::Stop(stop.clone()));
         self.halt(Halt::Stop(stop.clone()));
+        let logger = self.engine.lock().transport.warnings.logger.take();
+        logger.into_iter().for_each(Logger::finish);
         match stop {
             Stop::Shutdown | Stop::Aborted | Stop::Reset | Stop::Removed => {
                 tracing::info!(node = %self.name, "stopped: {stop}");

@@ -35,6 +35,8 @@ pub struct Transport {
     delayed_ever: u64,
     delayed_bytes: usize,
     run: Vec<u8>,
+    /// The one newer version that is warned of, since anybody can claim any number of them.
+    newer_version: Option<u8>,
     pub stats: Stats,
     tracers: Tracers,
     pub warnings: Warnings,
@@ -70,6 +72,7 @@ impl Transport {
             delayed_ever: 0,
             delayed_bytes: 0,
             run: Vec::new(),
+            newer_version: None,
             stats: Stats::default(),
             tracers: Tracers::default(),
             warnings: Warnings::new(name),
@@ -222,7 +225,10 @@ impl Transport {
         }
     }
 
-    fn reject(&mut self, now: Time, rejection: Rejection) {
+    fn reject(&mut self, now: Time, mut rejection: Rejection) {
+        if let Rejection::Version(version) = &mut rejection {
+            *version = *self.newer_version.get_or_insert(*version);
+        }
         *match rejection {
             Rejection::Malformed | Rejection::Version(_) => &mut self.stats.malformed,
             Rejection::Sealed | Rejection::Unsealed | Rejection::Unauthentic => {

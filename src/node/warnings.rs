@@ -1,7 +1,8 @@
-//! Warnings that a flood cannot turn into a flood of log lines.
+//! Warnings that a flood cannot turn into a flood of log lines, nor a blocked log into a stall.
 
 use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
+use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crate::paxos::Time;
@@ -19,16 +20,47 @@ struct Warning {
     repeats: u64,
 }
 
+/// The thread that hands warnings to `tracing`, whose subscriber may wait for a terminal.
+pub struct Logger {
+    lines: SyncSender<(String, u64)>,
+    thread: JoinHandle<()>,
+}
+
+impl Logger {
+    fn spawn(node: String) -> Option<Logger> {
+        let (lines, waiting) = sync_channel::<(String, u64)>(2 * MAX_WARNINGS);
+        let thread = thread::Builder::new().name("synod-warnings".into()).spawn(move || {
+            for (text, repeats) in waiting {
+                tracing::warn!(%node, repeats = (repeats > 0).then_some(repeats), "{text}");
+            }
+        });
+        Some(Logger { lines, thread: thread.ok()? })
+    }
+
+    /// Waits until everything has been logged.
+    pub fn finish(self) {
+        drop(self.lines);
+        let _ = self.thread.join();
+    }
+}
+
 /// One node's recent warnings.
 pub struct Warnings {
     node: String,
     recent: VecDeque<Warning>,
     readers: Vec<SyncSender<String>>,
+    /// It starts with the first warning.
+    pub logger: Option<Logger>,
 }
 
 impl Warnings {
     pub fn new(node: &str) -> Warnings {
-        Warnings { node: node.to_owned(), recent: VecDeque::new(), readers: Vec::new() }
+        Warnings {
+            node: node.to_owned(),
+            recent: VecDeque::new(),
+            readers: Vec::new(),
+            logger: None,
+        }
     }
 
     /// A channel of the recent warnings, and then of each new one.
@@ -61,22 +93,48 @@ impl Warnings {
     }
 
     fn note(&mut self, now: Time, text: &str, standing: Option<Time>) {
+        self.recent.retain(|old| now < old.standing.unwrap_or(old.logged) + INTERVAL);
         if let Some(known) = self.recent.iter_mut().find(|known| known.text == text) {
             known.standing = standing;
             known.repeats += 1;
             if now >= known.logged + INTERVAL {
-                tracing::warn!(node = %self.node, repeats = known.repeats, "{text}");
-                (known.logged, known.repeats) = (now, 0);
+                known.logged = now;
+                let repeats = std::mem::take(&mut known.repeats);
+                self.write(text, repeats);
             }
-            return;
-        }
-        self.recent.retain(|old| now < old.standing.unwrap_or(old.logged) + INTERVAL);
-        if self.recent.len() < MAX_WARNINGS {
-            tracing::warn!(node = %self.node, "{text}");
+        } else if self.recent.len() < MAX_WARNINGS {
+            self.recent.push_back(Warning { text: text.into(), logged: now, standing, repeats: 0 });
             self.readers.retain(|reader| {
                 !matches!(reader.try_send(text.into()), Err(TrySendError::Disconnected(_)))
             });
-            self.recent.push_back(Warning { text: text.into(), logged: now, standing, repeats: 0 });
+            self.write(text, 0);
         }
+    }
+
+    fn write(&mut self, text: &str, repeats: u64) {
+        self.logger = self.logger.take().or_else(|| Logger::spawn(self.node.clone()));
+        if let Some(logger) = &self.logger {
+            let _ = logger.lines.try_send((text.into(), repeats));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_warning_is_told_once_stands_while_it_recurs_and_is_news_again_after_a_pause() {
+        let mut warnings = Warnings::new("alice");
+        let reader = warnings.listen();
+        (0..=6).for_each(|half| warnings.raise(INTERVAL / 2 * half, "again"));
+        warnings.log(INTERVAL * 3, "once");
+        assert!(warnings.standing(INTERVAL * 3).eq(["again"]));
+        assert_eq!(warnings.standing(INTERVAL * 4).count(), 0);
+        warnings.raise(INTERVAL * 4, "again");
+        assert!(reader.try_iter().eq(["again", "once", "again"]));
+
+        (0..1000).for_each(|number| warnings.log(INTERVAL * 9, &number.to_string()));
+        assert_eq!(reader.try_iter().count(), MAX_WARNINGS);
     }
 }

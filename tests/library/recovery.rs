@@ -32,7 +32,7 @@ fn a_wiped_node_rejoins_by_snapshot_over_a_lossy_link<M: Machine>() {
     for _ in 0..2 {
         let before = checkpoints(&cluster);
         let tickets = cluster[0].propose_all((0..100).map(|n| push(format!("{n:1000}"))));
-        tickets.unwrap().into_iter().for_each(|ticket| drop(receipt(ticket)));
+        receipt(tickets.unwrap().pop().unwrap());
         eventually("both checkpoint", || {
             checkpoints(&cluster).iter().zip(before).all(|(a, b)| *a > b)
         });

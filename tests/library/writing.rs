@@ -108,6 +108,16 @@ fn tickets_and_reads_can_be_awaited_on_an_executor_of_ten_lines() {
 }
 
 #[test]
+fn a_node_whose_machine_is_held_up_goes_on_voting() {
+    let cluster = Cluster::running(2);
+    let one_by_one =
+        |numbers: std::ops::Range<usize>| numbers.for_each(|n| drop(cluster.write(0, n..n + 1)));
+    one_by_one(0..50);
+    cluster[1].read_local(|_| one_by_one(50..100)).unwrap();
+    assert_eq!(cluster.agreed_items().len(), 100);
+}
+
+#[test]
 fn a_cut_off_leader_refuses_to_read_and_still_shows_its_own_copy() {
     let cluster = Cluster::running(3);
     cluster.write(0, 0..1);

@@ -52,7 +52,13 @@ pub fn send(
         unsafe { std::slice::from_raw_parts(ptr::from_ref(&control).cast(), size_of::<Control>()) };
     let (address, buffers) = (SockAddr::from(to), [IoSlice::new(run)]);
     let message = MsgHdr::new().with_addr(&address).with_buffers(&buffers).with_control(control);
-    SockRef::from(socket).sendmsg(&message, 0).map(drop)
+    SockRef::from(socket).sendmsg(&message, 0).map(drop).map_err(|error| {
+        match error.raw_os_error() {
+            // The interface has no checksum offload, or a segment exceeds the path's MTU.
+            Some(libc::EIO | libc::EINVAL | libc::EMSGSIZE) => io::ErrorKind::Unsupported.into(),
+            _ => error,
+        }
+    })
 }
 
 /// Returns fewer than [`RUNS`] runs only if that emptied the socket: an unconnected socket

@@ -102,7 +102,7 @@ impl Socket {
         let together = self.sends_runs && run.len() > segment_bytes;
         if together {
             match uninterrupted(|| offload::send(&self.socket, to, run, segment_bytes)) {
-                Err(error) if error.kind() != io::ErrorKind::WouldBlock => {}
+                Err(error) if error.kind() == io::ErrorKind::Unsupported => {}
                 result => return result,
             }
         }
