@@ -6,6 +6,7 @@ use std::io;
 use plotters::coord::Shift;
 use plotters::coord::combinators::BindKeyPoints;
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 const PANEL_PIXELS: (u32, u32) = (460, 330);
 const LONE_PANEL_PIXELS: u32 = 760;
@@ -115,9 +116,15 @@ impl Chart {
             let points = own.map(|point| (point.1 as f64, point.2));
             if self.style == Style::Bars {
                 let width = 0.8 / self.series.len() as f64;
-                let bars = points.map(|(x, y)| (x - 0.4 + series as f64 * width, y));
-                plot.draw_series(bars.map(|(left, y)| {
-                    Rectangle::new([(left, 0.0), (left + width * 0.92, y)], colour.filled())
+                let bars = points.map(|(x, y)| (x - 0.4 + (series as f64 + 0.5) * width, y));
+                plot.draw_series(bars.clone().map(|(x, y)| {
+                    let corners = [(x - width * 0.46, 0.0), (x + width * 0.46, y)];
+                    Rectangle::new(corners, colour.filled())
+                }))?;
+                let above = Pos::new(HPos::Center, VPos::Bottom);
+                let font = (FONT, 13).into_font().color(&INK).pos(above);
+                plot.draw_series(bars.map(|top| {
+                    EmptyElement::at(top) + Text::new(brief(top.1), (0, -4), font.clone())
                 }))?;
                 continue;
             }
@@ -195,14 +202,15 @@ fn place(names: &mut Vec<String>, name: String) -> usize {
     })
 }
 
-/// A grid line's label: `0.5`, `20`, `300k`, `1.5M`.
+/// A label of three digits at most: `0.5`, `20`, `300k`, `1.5M`.
 fn brief(value: f64) -> String {
     let (scaled, suffix) = match value.round() {
         1e6.. => (value / 1e6, "M"),
         1e3.. => (value / 1e3, "k"),
         _ => (value, ""),
     };
-    format!("{}{suffix}", (scaled * 1e4).round() / 1e4)
+    let rounded: f64 = format!("{scaled:.2e}").parse().unwrap_or(scaled);
+    format!("{rounded}{suffix}")
 }
 
 #[cfg(test)]
@@ -232,6 +240,6 @@ mod tests {
 
     #[test]
     fn labels_are_brief() {
-        assert_eq!([0.1 + 0.2, 20.0, 3e5, 1.5e6].map(brief), ["0.3", "20", "300k", "1.5M"]);
+        assert_eq!([0.1 + 0.2, 20.04, 3e5, 1.5e6].map(brief), ["0.3", "20", "300k", "1.5M"]);
     }
 }

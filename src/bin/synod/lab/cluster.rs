@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io::Read;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
@@ -38,6 +39,9 @@ pub struct Setting {
     /// Where the nodes keep their files until the end: it chooses the disk [default: the temporary directory]
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
+    /// Once it is set, the experiment ends at its next step.
+    #[arg(skip)]
+    pub interrupted: Arc<AtomicBool>,
 }
 
 /// The argument of the experiments that compare policies.
@@ -67,6 +71,7 @@ pub struct Cluster {
     policy: Policy,
     key: [u8; 32],
     seed: u64,
+    interrupted: Arc<AtomicBool>,
     proposed: AtomicU64,
     acknowledged: AtomicU64,
     /// Last, so that it is deleted once the nodes have stopped.
@@ -89,6 +94,7 @@ impl Cluster {
             policy,
             key,
             seed: setting.seed,
+            interrupted: setting.interrupted.clone(),
             proposed: AtomicU64::new(0),
             acknowledged: AtomicU64::new(0),
             directory,
@@ -164,6 +170,7 @@ impl Cluster {
 
     /// Commits one command, and tells how it travelled.
     pub fn write(&self, node: usize) -> Result<Route, Error> {
+        self.carry_on()?;
         let receipt = self.node(node).submit(&self.command())?;
         self.acknowledged.fetch_add(1, Ordering::Relaxed);
         Ok(receipt.route)
@@ -179,6 +186,7 @@ impl Cluster {
         let (mut timings, started) = (Timings::default(), Instant::now());
         let (mut tickets, mut sent) = (VecDeque::new(), 0);
         loop {
+            self.carry_on()?;
             let numbers = (sent..).take(in_flight - tickets.len()).take_while(|&sent| more(sent));
             let commands: Vec<String> = numbers.map(|_| self.command()).collect();
             sent += commands.len() as u64;
@@ -224,6 +232,10 @@ impl Cluster {
         })
     }
 
+    fn carry_on(&self) -> Result<(), Error> {
+        if self.interrupted.load(Ordering::Acquire) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
     fn wait_for_all(
         &self,
         what: &'static str,
@@ -232,6 +244,7 @@ impl Cluster {
         let started = Instant::now();
         for (number, node) in self.nodes.iter().enumerate() {
             while let Some(node) = node.as_ref().filter(|node| !ready(number, node)) {
+                self.carry_on()?;
                 if let Some(stop) = node.stopped().wait_timeout(Duration::from_millis(1)) {
                     return Err(synod::Error::Stopped(stop).into());
                 } else if started.elapsed() > PATIENCE {

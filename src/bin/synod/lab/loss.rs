@@ -58,6 +58,7 @@ pub fn run(args: &Args, setting: &Setting) -> Result<Findings, Error> {
 
         let retries: u64 = stats.iter().map(|node| node.retried.total().datagrams).sum();
         rows.push(json!({
+            "loss": label,
             "loss_percent": loss,
             "commands": args.commands,
             "p50_ms": lone.milliseconds(0.5),
@@ -78,7 +79,7 @@ pub fn run(args: &Args, setting: &Setting) -> Result<Findings, Error> {
         bar.inc(1);
     }
     let shown = &[
-        "loss_percent",
+        "loss",
         "p50_ms",
         "p90_ms",
         "p99_ms",

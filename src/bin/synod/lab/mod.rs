@@ -21,6 +21,8 @@ mod wan;
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use cluster::Setting;
 use report::{Findings, Outputs};
@@ -72,7 +74,12 @@ struct Run<A: clap::Args> {
 }
 
 impl<A: clap::Args> Run<A> {
-    fn with(self, experiment: fn(&A, &Setting) -> Result<Findings, Error>) -> Result<(), Error> {
+    fn with(
+        mut self,
+        experiment: fn(&A, &Setting) -> Result<Findings, Error>,
+        interrupted: Arc<AtomicBool>,
+    ) -> Result<(), Error> {
+        self.setting.interrupted = interrupted;
         self.outputs.check()?;
         self.outputs.write(&experiment(&self.own, &self.setting)?)
     }
@@ -93,6 +100,8 @@ pub enum Error {
     Stuck(&'static str),
     #[error("the logs disagree, which is a bug in synod: {0}")]
     Disagreement(String),
+    #[error("the experiment was interrupted")]
+    Interrupted,
     #[error(transparent)]
     System(#[from] io::Error),
 }
@@ -105,11 +114,17 @@ impl Error {
 
 /// Runs the experiment that `args` names.
 pub fn run(args: Args) -> Result<(), Error> {
+    run_until(args, Arc::default())
+}
+
+/// Runs the experiment that `args` names. If `interrupted` is set meanwhile, it deletes the nodes'
+/// files and fails.
+pub fn run_until(args: Args, interrupted: Arc<AtomicBool>) -> Result<(), Error> {
     match args.experiment {
-        Experiment::Trace(run) => run.with(trace::run),
-        Experiment::Messages(run) => run.with(messages::run),
-        Experiment::Loss(run) => run.with(loss::run),
-        Experiment::Failover(run) => run.with(failover::run),
-        Experiment::Wan(run) => run.with(wan::run),
+        Experiment::Trace(run) => run.with(trace::run, interrupted),
+        Experiment::Messages(run) => run.with(messages::run, interrupted),
+        Experiment::Loss(run) => run.with(loss::run, interrupted),
+        Experiment::Failover(run) => run.with(failover::run, interrupted),
+        Experiment::Wan(run) => run.with(wan::run, interrupted),
     }
 }

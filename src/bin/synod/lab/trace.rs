@@ -70,13 +70,11 @@ pub fn run(args: &Args, setting: &Setting) -> Result<Findings, Error> {
         let (name, needed) = (NAMES[step.node], step.node + 1);
         return Err(Error::Invalid(format!("{name} is not in the cluster; add --nodes {needed}")));
     }
-    let Some(first) = args.steps.iter().find(|step| step.fault.is_none()) else {
+    if args.steps.iter().all(|step| step.fault.is_some()) {
         return Err(Error::Invalid("no step is a tweet; add a name, such as alice".to_owned()));
-    };
+    }
     let bar = progress(args.steps.len());
     let cluster = Cluster::start(setting, names, args.policy)?;
-    // Whoever founded the cluster holds a ballot. The story starts with somebody else's.
-    cluster.write((first.node + 1) % names.len())?;
     let delay = Duration::from_millis(args.delay.into());
     cluster.inject_everywhere(&Fault::delay(delay, Duration::ZERO))?;
     cluster.wait_for_round_trips(|_, _| 2 * delay)?;
