@@ -45,6 +45,8 @@ pub enum Input {
     Exported {
         bytes: u64,
     },
+    /// The [`Task::Export`] in flight failed for this reason, such as a full disk, and harmed nothing.
+    ExportFailed(String),
     /// What a [`Transfer::Read`] found.
     Read {
         request: PieceRequest,

@@ -11,6 +11,9 @@ use super::types::{Ballot, NodeId};
 /// Roughly what a record takes beyond its value.
 pub const RECORD_BYTES: usize = 48;
 
+/// The space that a write takes beyond its records, since no two share a sector.
+pub const WRITE_BYTES: u64 = 4096;
+
 /// A message from the acceptor, and the node that it is for.
 pub type Reply = (NodeId, Message);
 

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use super::agreed::{Agreed, Effects};
 use super::entry::{Control, Entry};
 use super::io::{Recovered, Route};
-use super::journal::RECORD_BYTES;
+use super::journal::{RECORD_BYTES, WRITE_BYTES};
 use super::membership::Founding;
 use super::outbox::{Pending, Stream};
 use super::record::{Identity, Record};
@@ -42,6 +42,10 @@ impl Replay {
                 end = end.max(record.end());
             }
             replay.bytes += (RECORD_BYTES + record.payload_bytes()) as u64;
+            // Nearly every write holds one of these.
+            if let Record::Promised { .. } | Record::Seen(_) | Record::Boot { .. } = record {
+                replay.bytes += WRITE_BYTES;
+            }
             replay.read(record, &mut chosen);
         }
         replay.first = end;

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::Replica;
+use super::{Life, Replica};
 use crate::paxos::io::{Event, Task};
+use crate::paxos::journal::WRITE_BYTES;
 use crate::paxos::record::{Record, Write};
 use crate::paxos::timing::Latency;
 use crate::paxos::types::{Slot, Time};
@@ -24,9 +25,6 @@ const QUIET: Duration = Duration::from_millis(200);
 /// every so many bytes that its checkpoints take.
 const TRICKLE: Duration = Duration::from_secs(5);
 const TRICKLE_BYTES: u64 = 4 << 20;
-
-/// The space that a write takes beyond its records, since no two share a sector.
-const WRITE_BYTES: u64 = 4096;
 
 /// How many times the usual amount of log is kept for a peer that is heard to need it.
 const LAGGING_SHARE: usize = 8;
@@ -144,7 +142,7 @@ impl Replica {
 
     /// Whether a replica that was told to close has nothing left to write.
     pub fn is_closed(&self) -> bool {
-        self.stopping
+        self.life == Life::Closing
             && self.disk.flight.is_none()
             && self.journal.is_empty()
             && !self.disk.is_checkpointing()
@@ -214,7 +212,7 @@ impl Replica {
         }
         let trickle = TRICKLE + Duration::from_secs(last_bytes / TRICKLE_BYTES);
         let by_time = (disk.command_at + QUIET).min(disk.checkpoint_at + trickle);
-        self.stopping
+        self.life == Life::Closing
             || disk.log_bytes - disk.checkpoint.log_bytes >= limits.checkpoint_bytes.max(last_bytes)
             || (disk.commands >= limits.checkpoint_every && self.clock.due(by_time))
     }
@@ -229,7 +227,7 @@ impl Replica {
             || disk.queue_written < disk.queue_calls
             || self.journal.unsynced_bytes() > limit_bytes;
         urgent
-            || (lazy && self.stopping)
+            || (lazy && self.life == Life::Closing)
             || (lazy && self.clock.due(*disk.lazy_since.get_or_insert(self.clock.now) + LAZY))
     }
 

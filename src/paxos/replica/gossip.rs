@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use super::Replica;
+use super::{Life, Replica};
 use crate::paxos::io::Event;
 use crate::paxos::message::{Digest, Echo, Envelope, Heartbeat, Message};
 use crate::paxos::peers::{HEARTBEAT_INTERVAL, Peer};
@@ -113,7 +113,7 @@ impl Replica {
                 held_micros: micros(self.clock.since(*at)),
             }),
             ping,
-            listens: to.is_heard(now) && !self.stopping,
+            listens: to.is_heard(now) && self.life == Life::Running,
             founding: self.seating.hosts_hash,
             seated: self.is_seated(to.node),
             ballot: self.routing.highest,
@@ -219,7 +219,7 @@ impl Replica {
     /// Stops for good, because the data directory lacks something that it once held.
     pub(super) fn give_up(&mut self, reason: &str) {
         self.term = None;
-        if !std::mem::replace(&mut self.stopping, true) {
+        if std::mem::replace(&mut self.life, Life::Lost) != Life::Lost {
             self.output.events.push(Event::Amnesia(reason.into()));
         }
     }

@@ -85,8 +85,16 @@ pub struct Replica {
     warnings: report::Warnings,
     counters: Counters,
     replayed: u64,
-    /// It has been told to close, or has found that it must not go on.
-    stopping: bool,
+    life: Life,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Life {
+    Running,
+    /// It has been told to close.
+    Closing,
+    /// It has found that its directory lacks something, and must not go on.
+    Lost,
 }
 
 impl Replica {
@@ -131,7 +139,7 @@ impl Replica {
             warnings: report::Warnings::default(),
             counters: Counters::default(),
             replayed: effects.commands,
-            stopping: false,
+            life: Life::Running,
             settings,
             identity,
             random,
@@ -152,6 +160,7 @@ impl Replica {
             Input::Applied(progress) => self.on_applied(progress),
             Input::Checkpointed { bytes } => self.on_checkpointed(bytes),
             Input::Exported { bytes } => self.on_exported(bytes),
+            Input::ExportFailed(reason) => self.on_export_failed(&reason),
             Input::Read { request, bytes } => self.on_pieces_read(request, &bytes),
             Input::Appended { bytes } => self.on_appended(bytes),
             Input::Installed(agreed) => self.on_installed(agreed),
@@ -217,9 +226,11 @@ impl Replica {
 
     /// Begins a clean stop: writes what is unwritten and checkpoints. Drive it until `is_closed`.
     pub fn close(&mut self) {
-        self.resign();
-        self.stopping = true;
-        self.peers.announce();
+        if self.life == Life::Running {
+            self.resign();
+            self.life = Life::Closing;
+            self.peers.announce();
+        }
     }
 
     /// The state that matches the tasks put out so far; valid right after a poll, unless a
@@ -261,7 +272,7 @@ impl Replica {
 
     /// Whether this replica may do more than exchange heartbeats.
     fn takes_part(&self) -> bool {
-        self.gossip.greeted && !self.stopping
+        self.gossip.greeted && self.life == Life::Running
     }
 
     fn check_room(&self) -> Result<(), Refusal> {

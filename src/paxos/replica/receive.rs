@@ -1,6 +1,6 @@
 //! From the network to the roles, and from the learner to the state machine.
 
-use super::Replica;
+use super::{Life, Replica};
 use crate::paxos::message::{Accept, Envelope, Message, Probe, Report};
 use crate::paxos::types::{Ballot, MemberId, NodeId, Slot};
 
@@ -143,7 +143,7 @@ impl Replica {
         self.learner.chosen() < self.backlog_end()
             && !self.disk_is_full()
             && !self.is_installing()
-            && !self.stopping
+            && self.life == Life::Running
     }
 
     /// Takes in every slot that is known and follows on from the log.

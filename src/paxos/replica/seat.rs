@@ -81,6 +81,16 @@ impl Replica {
         !rest.majority(|voter| voter == self.member() || runs(voter))
     }
 
+    /// Whether the others would lack a running majority if this node lost its directory. Its id
+    /// would still count towards the size of that majority, as do those of others that are lost.
+    pub fn is_indispensable(&self, now: Time) -> bool {
+        let electorate = self.agreed.electorate();
+        let runs = |voter| self.peers.running(voter).is_some_and(|peer| peer.is_reachable(now));
+        self.knows_seats()
+            && electorate.includes(self.member())
+            && !(electorate.current().majority(runs) && electorate.latest().majority(runs))
+    }
+
     /// The entry that asks for this node's seat, once it has caught up and while it lacks it.
     pub(super) fn admission(&self) -> Option<Bytes> {
         let (node, member, membership) = (self.node, self.member(), self.agreed.membership());

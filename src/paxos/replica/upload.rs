@@ -24,7 +24,7 @@ const MAX_READS: usize = 256;
 pub struct Upload {
     snapshot: SnapshotId,
     exported: bool,
-    /// A node that fetched all of it found that it fails its checksums.
+    /// It could not be written, or a node that fetched it found that it fails its checksums.
     damaged: bool,
     reads: usize,
     /// Who last asked for it, and when.
@@ -101,6 +101,13 @@ impl Replica {
         (upload.snapshot.bytes, upload.exported) = (bytes, true);
         let asked_by = upload.asked_by;
         self.on_fetch(asked_by, None, &[]);
+    }
+
+    /// Whoever asked turns to another peer, and this node rests before it tries again.
+    pub(super) fn on_export_failed(&mut self, reason: &str) {
+        let upload = self.upload.as_mut().expect("an export was in flight");
+        (upload.exported, upload.damaged, upload.asked_at) = (true, true, self.clock.now + KEPT);
+        self.warn(format!("cannot write a snapshot for a peer that needs one: {reason}"));
     }
 
     pub(super) fn on_pieces_read(&mut self, request: PieceRequest, bytes: &[u8]) {
