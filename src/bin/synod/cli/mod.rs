@@ -21,6 +21,7 @@ use clap::FromArgMatches;
 use crate::app::{Code, Done, Error, Reply};
 use crate::{lab, terminal};
 use arguments::{Action, OneShot};
+use signals::Signals;
 
 /// Does what the arguments ask, and gives the exit code.
 pub fn run() -> u8 {
@@ -41,7 +42,7 @@ pub fn run() -> u8 {
         Action::Restore(arguments) => answer(recovery::restore(&arguments), arguments.common.json),
         Action::Reset(arguments) => answer(recovery::reset(&arguments), arguments.common.json),
         Action::Check(arguments) => exit_code(recovery::check(&arguments), arguments.common.json),
-        Action::Lab(arguments) => lab::run(arguments).map_or_else(complain, |()| 0),
+        Action::Lab(arguments) => exit_code(experiment(arguments), false),
         Action::Sim(arguments) => lab::sim::run(arguments).map_or_else(complain, |()| 0),
         Action::Completions { shell } => {
             let mut script = Vec::new();
@@ -49,6 +50,12 @@ pub fn run() -> u8 {
             exit_code(print(&String::from_utf8_lossy(&script)).map(|()| 0), false)
         }
     }
+}
+
+/// Signals are caught, so that an experiment that is cut short still deletes its files.
+fn experiment(arguments: lab::Args) -> Result<u8, Error> {
+    let interrupted = Signals::for_daemon()?.flag(std::future::pending::<()>());
+    Ok(lab::run_until(arguments, interrupted).map_or_else(complain, |()| 0))
 }
 
 fn exit_code(outcome: Result<u8, Error>, json: bool) -> u8 {

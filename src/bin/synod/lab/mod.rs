@@ -112,11 +112,6 @@ impl Error {
     }
 }
 
-/// Runs the experiment that `args` names.
-pub fn run(args: Args) -> Result<(), Error> {
-    run_until(args, Arc::default())
-}
-
 /// Runs the experiment that `args` names. If `interrupted` is set meanwhile, it deletes the nodes'
 /// files and fails.
 pub fn run_until(args: Args, interrupted: Arc<AtomicBool>) -> Result<(), Error> {
