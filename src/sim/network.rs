@@ -18,6 +18,9 @@ const LONG_DELAY: Duration = Duration::from_secs(2);
 /// How many of the latest datagrams to a host can be echoed.
 const ECHOES: usize = 12;
 
+/// Echoes draw answers, which draw echoes, so a run has only so many.
+const ECHO_BUDGET: u32 = 400;
+
 /// What every link does to datagrams. The rates are chances for each one.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Weather {
@@ -135,13 +138,13 @@ pub struct Network {
     last_arrival: [[Time; HOSTS.len()]; HOSTS.len()],
     /// The latest datagrams to each host, lost ones included.
     recent: [VecDeque<Datagram>; HOSTS.len()],
-    random: Rng,
-}
+    echoes_left: u32,
+ random: Rng, }
 
 impl Network {
     pub fn new(weather: Weather, random: Rng) -> Network {
         let (cuts, healed, last_arrival, recent) = Default::default();
-        Network { weather, cuts, healed, last_arrival, recent, random }
+        Network { weather, cuts, healed, last_arrival, recent, echoes_left: ECHO_BUDGET, random }
     }
 
     /// When `datagram` arrives, and when its duplicate does. It may be garbled on the way.
@@ -179,14 +182,16 @@ impl Network {
     /// An old datagram for the sender of `datagram`. Chance alone would seldom bring a stale reply
     /// at the very moment when a new one is awaited.
     pub fn echo(&mut self, datagram: &Datagram) -> Option<Datagram> {
-        if self.weather.echo == 0.0 || self.healed.count() > 0 {
+        if self.weather.echo == 0.0 || self.echoes_left == 0 || self.healed.count() > 0 {
             return None;
         }
         let recent = &mut self.recent[datagram.to];
         recent.push_front(datagram.clone());
         recent.truncate(ECHOES);
         let old = self.recent[datagram.from].get(self.random.usize(..ECHOES));
-        old.filter(|_| self.random.chance(self.weather.echo)).cloned()
+        let old = old.filter(|_| self.random.chance(self.weather.echo))?;
+self.echoes_left -= 1;
+Some(old.clone())
     }
 
     fn delay(&mut self, long_chance: f64, coverage: &mut Coverage) -> Duration {

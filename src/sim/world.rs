@@ -10,7 +10,7 @@ use std::fmt;
 use fastrand::Rng;
 
 use super::HOSTS;
-use super::check::{Agreement, Checked, History, Violation};
+use super::check::{Agreement, Checked, History, Violation, require};
 use super::coverage::Coverage;
 use super::host::Host;
 use super::network::{Class, Datagram, Hosts, Network};
@@ -19,6 +19,10 @@ use super::process::Process;
 use super::subject::{Initial, Plain};
 use super::workers::Worker;
 use crate::paxos::{Message, NodeId, Time};
+
+/// Hundreds of times as many happenings as a usual run has. Only a storm of messages that feeds
+/// itself gets this far.
+const RUNAWAY: u64 = 3_000_000;
 
 /// Something that happens to one host.
 pub enum Happening {
@@ -123,6 +127,7 @@ impl<M: Plain> World<M> {
         while self.agenda.peek().is_some_and(|next| next.at <= end) {
             let Appointment { at, host, happening, .. } = self.agenda.pop().expect("it was there");
             self.now = at;
+require!(self.appointments < RUNAWAY, "no runaway", "{RUNAWAY} things have happened");
             let happened = match happening {
                 Happening::Arrival(datagram) => {
                     self.arrive(datagram);
