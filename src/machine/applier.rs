@@ -67,12 +67,7 @@ impl<M: StateMachine> Applier<M> {
         match task {
             Task::Apply { steps, end } => self.apply(&steps, end, report)?,
             Task::Checkpoint(agreed) => report.checkpoint = Some(self.checkpoint(&agreed)?),
-            Task::Export(agreed) => {
-                let (snapshot, directory) = (self.snapshot(&agreed)?, self.directory.clone());
-                report.export = Some(Job::new(move || {
-                    Ok(Input::Exported { bytes: snapshot.write(directory.folder(), OUTGOING)? })
-                }));
-            }
+            Task::Export(agreed) => report.export = Some(self.export(&agreed)),
             Task::Install => self.install(report)?,
         }
         Ok(())
@@ -220,6 +215,17 @@ impl<M: StateMachine> Applier<M> {
             finished.doing("checkpoint", &directory.folder().join(STATE))?;
             Ok(Input::Checkpointed { bytes })
         }))
+    }
+
+    /// An export changes nothing here, so a full disk is no reason to stop. Damage still is.
+    fn export(&self, agreed: &Agreed) -> Job {
+        let (snapshot, directory) = (self.snapshot(agreed), self.directory.clone());
+        Job::new(move || {
+            match snapshot.and_then(|snapshot| snapshot.write(directory.folder(), OUTGOING)) {
+                Err(error @ StorageError::Io { .. }) => Ok(Input::ExportFailed(error.to_string())),
+                written => written.map(|bytes| Input::Exported { bytes }),
+            }
+        })
     }
 
     fn install(&mut self, report: &mut Report<M::Output>) -> Result<()> {

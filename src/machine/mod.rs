@@ -29,7 +29,6 @@ mod traits;
 
 pub use applier::Applier;
 pub use keeper::{Keeper, Reader};
-pub use ledger::Retention;
 pub use offline::{Inspection, check, restore};
 pub use report::{Job, Outcome, Report, Run, Verdict};
 pub use snapshot::Snapshot;

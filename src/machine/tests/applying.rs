@@ -1,4 +1,5 @@
 use super::*;
+use crate::machine::ledger::Retention;
 use crate::paxos::{ChangeError, MILESTONE};
 
 fn site() -> Site {

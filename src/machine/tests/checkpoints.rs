@@ -84,6 +84,20 @@ fn a_job_saves_the_state_of_its_task_while_commands_go_on() {
 }
 
 #[test]
+fn an_export_to_a_full_disk_fails_alone_and_gives_its_space_back() {
+    for kind in KINDS {
+        let disk = disk(0);
+        let mut site = set_up(&disk, kind);
+        let before = disk.files();
+        disk.arm(Mishap::Full, 2);
+        let inputs = site.perform(Task::Export(Agreed::default())).unwrap().inputs;
+        assert!(matches!(&inputs[..], [Input::ExportFailed(why)] if why.contains("no space")));
+        assert_eq!(disk.files(), before);
+        assert_eq!(outcomes(&site.apply(&[alice(2, "c")])), ["1.2 C at 3"]);
+    }
+}
+
+#[test]
 fn a_damaged_snapshot_is_not_installed_and_changes_nothing() {
     for kind in KINDS {
         let mut site = set_up(&disk(0), kind);
