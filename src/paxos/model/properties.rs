@@ -122,10 +122,8 @@ fn only_chosen_learned(bounds: &Bounds, State { nodes, network }: &State) -> boo
     let is_right = |learner: Learner| {
         slots(bounds).all(|slot| learner.value(slot).is_none_or(|value| is_true(slot, value)))
     };
-    // A learner that is taught two values for one slot panics.
-    let learns_right = |node| {
-        GROUNDS.iter().all(|ground| catch_unwind(|| ground(node, network)).is_ok_and(is_right))
-    };
+    let learns_right =
+        |node| GROUNDS.iter().all(|&ground| taught(ground, node, network).is_some_and(is_right));
     network.reported_values.iter().all(|(slot, value)| is_true(*slot, value))
         && nodes.iter().map(|node| &**node).all(learns_right)
 }
@@ -135,6 +133,11 @@ fn only_chosen_learned(bounds: &Bounds, State { nodes, network }: &State) -> boo
 type Ground = fn(&Node, &Network) -> Learner;
 
 const GROUNDS: [Ground; 3] = [by_count, by_commit, by_survey];
+
+/// `None` if the learner panics, as it does when it is taught two values for one slot.
+fn taught(ground: Ground, node: &Node, network: &Network) -> Option<Learner> {
+    catch_unwind(|| ground(node, network)).ok()
+}
 
 fn by_count(node: &Node, network: &Network) -> Learner {
     let mut learner = node.learner.clone();
@@ -165,5 +168,7 @@ fn by_survey(node: &Node, network: &Network) -> Learner {
 }
 
 fn teaches(State { nodes, network }: &State, ground: Ground) -> bool {
-    nodes.iter().any(|node| ground(node, network).end() > node.learner.end())
+    nodes.iter().any(|node| {
+        taught(ground, node, network).is_some_and(|after| after.end() > node.learner.end())
+    })
 }

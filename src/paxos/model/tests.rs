@@ -53,11 +53,6 @@ fn a_reply_before_its_sync_is_caught() {
 }
 
 #[test]
-fn a_forgotten_promise_is_caught() {
-    assert_caught(Bug::ForgetPromise, Bounds { restarts: &[3], ..ONE_SLOT }, ONE_CHOSEN);
-}
-
-#[test]
 fn an_ignored_vote_is_caught() {
     assert_caught(Bug::IgnoreReported, ONE_SLOT, ONE_CHOSEN);
 }
@@ -99,6 +94,12 @@ mod full {
     #[ignore = "needs an optimized build"]
     fn a_change_of_voters() {
         check(SHRINKING);
+    }
+
+    #[test]
+    #[ignore = "needs an optimized build"]
+    fn a_forgotten_promise_is_caught() {
+        assert_caught(Bug::ForgetPromise, Bounds { restarts: &[3], ..ONE_SLOT }, ONE_CHOSEN);
     }
 
     #[test]
