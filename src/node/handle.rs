@@ -142,8 +142,8 @@ impl<M: StateMachine> Node<M> {
         })
     }
 
-    /// The commands that were queued before this node last stopped and that its checkpoint does not
-    /// cover, each with a ticket for its outcome. Only the first call gets them.
+    /// The commands that were queued before this node last stopped and that its log does not show as
+    /// applied, each with a ticket for its outcome. Only the first call gets them.
     pub fn inherited(&self) -> Vec<(M::Command, Ticket<M::Output>)> {
         mem::take(&mut self.shared().inherited.lock())
     }

@@ -15,7 +15,7 @@ use super::trace::TraceEvent;
 use super::workers::ApplierWork;
 use crate::machine::StateMachine;
 use crate::net::{self, Effect, Fault};
-use crate::paxos::{Change, ChangeError, Member, NodeId, Standing, Status};
+use crate::paxos::{Change, ChangeError, Member, Status};
 use crate::storage::RealFileSystem;
 
 /// Watching a node. All of this is local, and works with no majority and after a stop.
@@ -212,9 +212,8 @@ impl<M: StateMachine> Node<M> {
     /// no majority. With `force` it goes ahead anyway, and forgets the cluster too.
     pub fn reset(&self, force: bool) -> Result<(), Error> {
         self.shared().ask(|engine, now| {
-            let status = engine.replica.status(now);
-            if !force && is_needed(&status) {
-                return Err(ChangeError::Needed(status.name));
+            if !force && engine.replica.is_indispensable(now) {
+                return Err(ChangeError::Needed(self.name().to_owned()));
             }
             engine.halt(Halt::Reset { force });
             Ok(())
@@ -224,11 +223,4 @@ impl<M: StateMachine> Node<M> {
             other => Err(Error::Interrupted(other)),
         }
     }
-}
-
-fn is_needed(status: &Status) -> bool {
-    let voters = status.members.iter().filter(|member| member.voter);
-    let own = NodeId::of(&status.name);
-    let others = voters.clone().filter(|voter| voter.reachable && voter.member.node() != own);
-    status.standing == Standing::Voter && others.count() <= voters.count() / 2
 }

@@ -107,7 +107,7 @@ fn copy_tree(from: &Path, to: &Path) {
 fn a_directory_rolled_back_is_set_aside_and_the_same_handle_carries_on() {
     let mut cluster = Cluster::running(3);
     let (directory, copy) = (cluster.directory(2), cluster.data.path().join("copy"));
-    cluster.crash(2);
+    cluster.take(2).shutdown().unwrap();
     copy_tree(&directory, &copy);
     cluster.start(2);
     cluster.crash(1);
@@ -139,6 +139,40 @@ fn reset_is_refused_while_the_others_need_the_node() {
     assert_eq!(cluster.builder(2).check().unwrap().applied, 0);
     cluster.start(2);
     cluster.await_voters(3);
+    assert_eq!(cluster.agreed_items(), written);
+}
+
+#[test]
+fn reset_counts_a_voter_that_was_reset_before_as_missing() {
+    let mut cluster = Cluster::running(4);
+    cluster.write(0, 0..3);
+    eventually("dave can be spared", || cluster[3].reset(false).is_ok());
+    // Only heartbeats get through, so dave is seen to be blank and is not admitted again.
+    cluster.nodes().for_each(|node| node.inject(Fault::drop_next(u64::MAX)).unwrap());
+    cluster.start(3);
+    eventually("carol hears him", || {
+        cluster[2].status().members.iter().any(|member| member.reachable && !member.voter)
+    });
+    assert_eq!(cluster[2].reset(false), Err(ChangeError::Needed("carol".into()).into()));
+}
+
+#[test]
+fn a_snapshot_that_cannot_be_written_for_a_peer_stops_nobody() {
+    let mut cluster = Cluster::<List>::planned(3, |builder| builder.retain_bytes(0)).started();
+    cluster.crash(2);
+    let mut written = cluster.write(0, 0..5000);
+    assert_eq!(cluster.agreed_items(), written);
+    let warnings = [0, 1].map(|place| {
+        fs::create_dir(cluster.directory(place).join("snapshot.out.new")).unwrap();
+        cluster[place].warnings()
+    });
+    cluster.start(2);
+    eventually("the export fails", || {
+        let mut heard = warnings.iter().flat_map(|warnings| warnings.try_iter());
+        heard.any(|warning| warning.contains("cannot write a snapshot"))
+    });
+    cluster.crash(2);
+    written.extend(cluster.write(0, 5000..5001));
     assert_eq!(cluster.agreed_items(), written);
 }
 
