@@ -8,6 +8,7 @@ mod cluster;
 mod faults;
 mod news;
 mod reads;
+mod rounds;
 mod writes;
 
 use std::fs::{self, File};
@@ -25,6 +26,7 @@ use super::store::Access;
 use super::{Code, Done, Error, Options, Reply, Request};
 pub use news::Listener;
 use news::News;
+use rounds::Rounds;
 
 /// The store holds its changes in memory until a checkpoint, where they take several times the
 /// space that they do in the log. So this bounds both memory and the replay at a restart.
@@ -40,6 +42,7 @@ struct Inner {
     node: Node<State>,
     head: watch::Receiver<Head>,
     news: News,
+    rounds: Rounds,
     timeout: Duration,
     started: Instant,
     /// Where a backup is written on its way out. The lock admits one at a time.
@@ -83,7 +86,8 @@ impl Blueprint {
         // Only a crash during a backup leaves one.
         let _ = fs::remove_file(&spool);
         let (head, started, spool) = (self.head, Instant::now(), spool.into());
-        Ok(Service(Arc::new(Inner { node, head, news, timeout, started, spool })))
+        let rounds = Rounds::default();
+        Ok(Service(Arc::new(Inner { node, head, news, rounds, timeout, started, spool })))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Reads: linearizable, or marked as stale.
 
 use std::io;
+use std::pin::pin;
 use std::time::Duration;
 
 use super::Service;
@@ -89,7 +90,13 @@ impl Service {
     /// Waits until the local copy holds everything that was acknowledged anywhere before this
     /// call. Returns true if it gave up, which `options` must allow.
     pub(super) async fn catch_up(&self, options: &Options) -> Result<bool, Error> {
-        let mut barrier = self.node().barrier(self.timeout(options));
+        let mut barrier = pin!(async {
+            match options.timeout {
+                // A round has one timeout, so reads that may end sooner or later stay out of it.
+                None if !options.stale => self.0.rounds.barrier(self.node(), self.0.timeout).await,
+                _ => self.node().barrier(self.timeout(options)).await,
+            }
+        });
         let outcome = loop {
             if !options.stale {
                 break barrier.await;

@@ -8,6 +8,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::Service;
+use super::rounds::{Proposed, propose_all};
 use crate::app::state::{Command, Verdict};
 use crate::app::time::Timestamp;
 use crate::app::{
@@ -22,6 +23,7 @@ const MAX_PARTICIPANTS: usize = 100;
 const MAX_USER_CHARACTERS: usize = 64;
 
 type Answer = Result<WriteReply, Error>;
+type Fingerprint = [u8; 16];
 
 /// A write on its way, or its answer.
 enum Progress {
@@ -29,55 +31,78 @@ enum Progress {
     Answered(Answer),
 }
 
+impl Progress {
+    fn new((command, ticket): Proposed, keyed: bool) -> Progress {
+        match ticket {
+            Ok(ticket) => Progress::Waiting { write: command.write, ticket, keyed },
+            Err(refusal) => Progress::Answered(Err(refusal.into())),
+        }
+    }
+}
+
 impl Service {
     pub(super) async fn write(&self, write: Write, options: &Options) -> Answer {
+        check(&write)?;
         let deadline = Instant::now() + self.timeout(options);
-        let key = options.key.as_ref().map(|key| Key::new(key).for_request(fingerprint(&write)));
-        let mut progress = [self.propose(write, Timestamp::now(), key)];
+        let command = Command { time: Timestamp::now(), write };
+        let mut progress = [match &options.key {
+            None => Progress::new(self.0.rounds.propose(self.node(), command).await, false),
+            Some(key) => {
+                let key = Key::new(key).for_request(fingerprint(&command.write));
+                self.propose_keyed(command, key)
+            }
+        }];
         wait(&mut progress, deadline).await;
         self.conclude(progress).await.next().expect("one write has one answer")
     }
 
     /// Submits all `writes` in order before it waits for any, under one timeout.
-    ///
-    /// With a key, the first write takes the key itself and the others a key derived from it. The
-    /// first goes ahead alone, so that a key that was used for something else refuses them all.
     pub async fn batch(&self, writes: Vec<Write>, options: Options) -> Vec<Answer> {
-        let (deadline, now) = (Instant::now() + self.timeout(&options), Timestamp::now());
+        let deadline = Instant::now() + self.timeout(&options);
         let keyed = options.key.map(|key| (key, fingerprint(&writes)));
-        let (count, mut progress) = (writes.len(), Vec::with_capacity(writes.len()));
-        for (place, write) in writes.into_iter().enumerate() {
-            let key = keyed.as_ref().map(|(key, request)| match place {
-                0 => Key::new(key).for_request(request),
-                _ => Key::new(format!("{key}\n{place}")).for_request(request),
-            });
-            progress.push(self.propose(write, now, key));
-            if place == 0 && keyed.is_some() {
-                wait(&mut progress, deadline).await;
-                if let Progress::Answered(Err(error)) = &progress[0]
-                    && error.code == Code::KeyReused
-                {
-                    return vec![Err(error.clone()); count];
-                }
-            }
-        }
+        let (time, faults): (_, Vec<_>) = (Timestamp::now(), writes.iter().map(check).collect());
+        let sound = writes.into_iter().zip(&faults).filter(|(_, fault)| fault.is_ok());
+        let commands = sound.map(|(write, _)| Command { time, write }).collect();
+        let mut progress = match keyed {
+            None => propose_all(self.node(), commands).map(|it| Progress::new(it, false)).collect(),
+            Some((key, request)) => self.propose_under(&key, request, commands, deadline).await,
+        };
         wait(&mut progress, deadline).await;
-        self.conclude(progress).await.collect()
+        let mut answers = self.conclude(progress).await;
+        let answer = |fault: Result<(), Error>| {
+            fault.and_then(|()| answers.next().expect("each sound write has an answer"))
+        };
+        faults.into_iter().map(answer).collect()
     }
 
-    fn propose(&self, write: Write, time: Timestamp, key: Option<Key>) -> Progress {
-        if let Err(error) = check(&write) {
-            return Progress::Answered(Err(error));
+    /// The first command takes `key` itself, and the others a key derived from it. The first goes
+    /// ahead alone, so that a key that was used for another request refuses them all.
+    async fn propose_under(
+        &self,
+        key: &str,
+        request: Fingerprint,
+        commands: Vec<Command>,
+        deadline: Instant,
+    ) -> Vec<Progress> {
+        let mut progress = Vec::with_capacity(commands.len());
+        for (place, command) in commands.into_iter().enumerate() {
+            let key = if place == 0 { Key::new(key) } else { Key::new(format!("{key}\n{place}")) };
+            progress.push(match progress.first() {
+                Some(Progress::Answered(Err(error))) if error.code == Code::KeyReused => {
+                    Progress::Answered(Err(error.clone()))
+                }
+                _ => self.propose_keyed(command, key.for_request(request)),
+            });
+            if place == 0 {
+                wait(&mut progress, deadline).await;
+            }
         }
-        let command = Command { time, write };
-        let ticket = match key {
-            Some(key) => self.node().propose_keyed(&command, key),
-            None => self.node().propose(&command),
-        };
-        match ticket {
-            Ok(ticket) => Progress::Waiting { write: command.write, ticket, keyed: key.is_some() },
-            Err(refusal) => Progress::Answered(Err(refusal.into())),
-        }
+        progress
+    }
+
+    fn propose_keyed(&self, command: Command, key: Key) -> Progress {
+        let ticket = self.node().propose_keyed(&command, key);
+        Progress::new((command, ticket), true)
     }
 
     /// Queues the writes that still wait, and gives every write's answer.
@@ -128,7 +153,7 @@ fn answer(outcome: Result<Receipt<Verdict>, synod::Error>, keyed: bool) -> Answe
 }
 
 /// What a retry must have in common with the first request. The time stamp is no part of it.
-fn fingerprint(request: &impl serde::Serialize) -> [u8; 16] {
+fn fingerprint(request: &impl serde::Serialize) -> Fingerprint {
     xxh3_128(&serde_json::to_vec(request).expect("plain data encodes")).to_le_bytes()
 }
 

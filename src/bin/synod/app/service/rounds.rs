@@ -1,0 +1,65 @@
+//! Hands the node everything that arrives together in one go.
+//!
+//! The node batches whatever it finds waiting. But told of each request at once, it takes the
+//! processor from the thread that is still parsing the next ones, and never finds more than a few.
+//! So a request first joins a round and yields, which lets every other ready request join too.
+//! A request on its own pays one turn of the runtime for that.
+
+use std::mem;
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use synod::{Error, Node, Ticket};
+use tokio::sync::{OnceCell, oneshot};
+use tokio::task::yield_now;
+
+use crate::app::state::{Command, State, Verdict};
+
+/// A command that was proposed, with its ticket or its refusal.
+pub type Proposed = (Command, Result<Ticket<Verdict>, Error>);
+
+#[derive(Default)]
+pub struct Rounds {
+    writes: Mutex<Vec<(Command, oneshot::Sender<Proposed>)>>,
+    /// The round that reads can still join, because its barrier has not begun.
+    reads: Mutex<Arc<OnceCell<Result<(), Error>>>>,
+}
+
+impl Rounds {
+    /// Proposes `command`. Whichever request of a round resumes first proposes for all of them.
+    pub async fn propose(&self, node: &Node<State>, command: Command) -> Proposed {
+        let (sender, proposed) = oneshot::channel();
+        self.writes.lock().push((command, sender));
+        yield_now().await;
+        let (commands, senders): (_, Vec<_>) =
+            mem::take(&mut *self.writes.lock()).into_iter().unzip();
+        for (sender, proposed) in senders.into_iter().zip(propose_all(node, commands)) {
+            // A caller that has gone does not withdraw its command.
+            let _ = sender.send(proposed);
+        }
+        proposed.await.expect("whoever takes a round answers all of it without yielding")
+    }
+
+    /// A read barrier that begins after this call, and is shared with the rest of its round.
+    pub async fn barrier(&self, node: &Node<State>, timeout: Duration) -> Result<(), Error> {
+        let round = self.reads.lock().clone();
+        let begin = || async {
+            yield_now().await;
+            // The round closes first: a read that came later could miss an acknowledged write.
+            *self.reads.lock() = Arc::default();
+            node.barrier(timeout).await
+        };
+        round.get_or_init(begin).await.clone()
+    }
+}
+
+/// Proposes `commands` in order: together if there is room for all, and otherwise those that fit.
+pub fn propose_all(node: &Node<State>, commands: Vec<Command>) -> impl Iterator<Item = Proposed> {
+    let together = if commands.is_empty() { Ok(Vec::new()) } else { node.propose_all(&commands) };
+    let tickets: Vec<_> = match together {
+        Ok(tickets) => tickets.into_iter().map(Ok).collect(),
+        Err(_) => commands.iter().map(|command| node.propose(command)).collect(),
+    };
+    commands.into_iter().zip(tickets)
+}
