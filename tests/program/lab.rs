@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use synod::{Builder, Context, Node, StateMachine, Tally};
 
-use crate::harness::{Finished, Namespace, items, number, run, synod, wait_until};
+use crate::harness::{Finished, Namespace, Process, items, number, run, synod, wait_until};
 
 fn lab(arguments: &str) -> Finished {
     run(synod().arg("lab").args(arguments.split_whitespace()), "")
@@ -114,6 +114,19 @@ fn no_write_beats_the_round_trips_that_it_needs() {
         assert_eq!(figure(row, "majority_ms"), 19.0);
         assert!(figure(row, "p50_ms") >= 19.0 * round_trips, "{row}");
     }
+}
+
+#[test]
+fn an_interrupted_experiment_deletes_its_files() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut command = synod();
+    command.args(["lab", "loss", "--commands", "1000000", "--data"]).arg(directory.path());
+    let mut experiment = Process::spawn(&mut command);
+    let entries = || fs::read_dir(&directory).unwrap().count();
+    wait_until("the nodes to start", || entries() > 0);
+    experiment.signal(libc::SIGINT);
+    experiment.finish().failed_with(&["interrupted"]);
+    assert_eq!(entries(), 0);
 }
 
 #[test]
