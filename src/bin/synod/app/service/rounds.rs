@@ -63,3 +63,38 @@ pub fn propose_all(node: &Node<State>, commands: Vec<Command>) -> impl Iterator<
     };
     commands.into_iter().zip(tickets)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::pin::pin;
+
+    use futures_util::FutureExt;
+
+    use super::*;
+    use crate::app::service::Blueprint;
+    use crate::app::service::blocking::block_on;
+
+    #[test]
+    fn a_read_never_shares_a_barrier_that_began_before_it() {
+        let (directory, patience) = (tempfile::tempdir().unwrap(), Duration::from_secs(600));
+        // bob never starts, so a barrier that has begun stays in flight.
+        let [own, absent] = [(); 2].map(|()| synod::Ports::loopback().unwrap());
+        let members = [own.member("alice"), absent.member("bob")];
+        let blueprint = Blueprint::new("alice", directory.path());
+        let service = blueprint.with(|it| it.members(members).ports(own)).start(patience).unwrap();
+        let rounds = Rounds::default();
+        block_on(async {
+            let mut early = pin!(rounds.barrier(service.node(), patience));
+            let mut joined = pin!(rounds.barrier(service.node(), Duration::ZERO));
+            for _ in 0..2 {
+                assert_eq!(early.as_mut().now_or_never(), None);
+                assert_eq!(joined.as_mut().now_or_never(), None);
+            }
+            // With a barrier of its own it runs out of time, and with the early one it would wait.
+            let late = rounds.barrier(service.node(), Duration::ZERO);
+            let late = tokio::time::timeout(Duration::from_secs(60), late).await;
+            assert_eq!(late, Ok(Err(Error::NoMajority)));
+            assert_eq!(joined.now_or_never(), None);
+        });
+    }
+}
