@@ -20,7 +20,7 @@ const WATCH: Duration = Duration::from_millis(2);
 /// The sockets may wait for a write this quick, since what arrives needs the next write anyway.
 const QUICK_WRITE: Duration = Duration::from_millis(1);
 /// Anything may wait for an apply this quick, which is about the time that a wake-up takes.
-const QUICK_APPLY: Duration = Duration::from_micros(50);
+const QUICK_APPLY: Duration = Duration::from_micros(15);
 /// The sockets wait for one write and one apply at most.
 const MAX_ERRANDS: u32 = 2;
 
