@@ -139,7 +139,8 @@ pub struct Network {
     /// The latest datagrams to each host, lost ones included.
     recent: [VecDeque<Datagram>; HOSTS.len()],
     echoes_left: u32,
- random: Rng, }
+    random: Rng,
+}
 
 impl Network {
     pub fn new(weather: Weather, random: Rng) -> Network {
@@ -190,8 +191,8 @@ impl Network {
         recent.truncate(ECHOES);
         let old = self.recent[datagram.from].get(self.random.usize(..ECHOES));
         let old = old.filter(|_| self.random.chance(self.weather.echo))?;
-self.echoes_left -= 1;
-Some(old.clone())
+        self.echoes_left -= 1;
+        Some(old.clone())
     }
 
     fn delay(&mut self, long_chance: f64, coverage: &mut Coverage) -> Duration {

@@ -127,7 +127,7 @@ impl<M: Plain> World<M> {
         while self.agenda.peek().is_some_and(|next| next.at <= end) {
             let Appointment { at, host, happening, .. } = self.agenda.pop().expect("it was there");
             self.now = at;
-require!(self.appointments < RUNAWAY, "no runaway", "{RUNAWAY} things have happened");
+            require!(self.appointments < RUNAWAY, "no runaway", "{RUNAWAY} things have happened");
             let happened = match happening {
                 Happening::Arrival(datagram) => {
                     self.arrive(datagram);
