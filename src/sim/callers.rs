@@ -195,7 +195,10 @@ impl<C: serde::Serialize> Crowd<C> {
         }
         if world.random.chance(self.reading) {
             let patience = world.random.scaled(Duration::from_secs(8));
-            return world.read(self.host, patience);
+            // A stale read is likeliest at the node that trails the most.
+            let hindmost = open.iter().min_by_key(|&host| world.hosts[host].applied());
+            let host = hindmost.filter(|_| world.random.bool()).unwrap_or(self.host);
+            return world.read(host, patience);
         }
         if world.random.chance(self.leading)
             && let Some(rival) = open.pick(&mut world.random)

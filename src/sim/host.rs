@@ -16,7 +16,7 @@ use super::subject::{Initial, Numbered, Plain, Subject};
 use super::world::{Topic, World, blame};
 use crate::machine::{self, Keeper, Started};
 use crate::net::Wire;
-use crate::paxos::{Identity, Member, MemberId, NodeId, Settings, Time};
+use crate::paxos::{Identity, Member, MemberId, NodeId, Settings, Slot, Time};
 use crate::storage::{Directory, StorageError};
 
 const DATA: &str = "data";
@@ -197,7 +197,11 @@ impl<M: Plain> World<M> {
             Err(error) => return self.storage_failed(host, &error),
         }
         drop(directory);
-        self.start(host)
+        let former = self.hosts[host].member;
+        self.start(host)?;
+        let is_new = self.process(host).is_none_or(|process| Some(process.member) != former);
+        require!(is_new, "no vote after amnesia", "it starts over under the same member id");
+        Ok(())
     }
 
     /// Stops the node and deletes its directory, the cluster's id included.
@@ -317,6 +321,7 @@ impl<M: Plain> World<M> {
         process.addresses = machine.hosts_file;
         process.secluded = forgetful;
         process.recovered = process.replica.status(machine.clock.read(self.now)).chosen;
+        process.learned = Slot(process.recovered);
         for (id, bytes) in process.replica.inherited() {
             let command: Numbered<M::Command> =
                 machine::decode(&bytes).expect("it was encoded here");

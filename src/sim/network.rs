@@ -2,7 +2,7 @@
 //!
 //! It decides each datagram's fate as it is sent. The world carries it from there.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -15,8 +15,8 @@ use crate::paxos::{Message, Role, Time};
 /// Long enough for a datagram to outlive its ballot, its sender's boot, or a membership.
 const LONG_DELAY: Duration = Duration::from_secs(2);
 
-/// How many of the latest datagrams to a host can be echoed.
-const ECHOES: usize = 12;
+/// How many of the latest datagrams of one kind to one host can be echoed.
+const ECHOES: usize = 6;
 
 /// Echoes draw answers, which draw echoes, so a run has only so many.
 const ECHO_BUDGET: u32 = 400;
@@ -136,8 +136,8 @@ pub struct Network {
     pub healed: Hosts,
     /// When the last datagram on each link arrives.
     last_arrival: [[Time; HOSTS.len()]; HOSTS.len()],
-    /// The latest datagrams to each host, lost ones included.
-    recent: [VecDeque<Datagram>; HOSTS.len()],
+    /// The latest datagrams to each host by their kinds, lost ones included.
+    recent: BTreeMap<(usize, &'static str), VecDeque<Datagram>>,
     echoes_left: u32,
     random: Rng,
 }
@@ -182,14 +182,21 @@ impl Network {
 
     /// An old datagram for the sender of `datagram`. Chance alone would seldom bring a stale reply
     /// at the very moment when a new one is awaited.
-    pub fn echo(&mut self, datagram: &Datagram) -> Option<Datagram> {
+    pub fn echo(&mut self, datagram: &Datagram, message: &Message) -> Option<Datagram> {
         if self.weather.echo == 0.0 || self.echoes_left == 0 || self.healed.count() > 0 {
             return None;
         }
-        let recent = &mut self.recent[datagram.to];
+        let recent = self.recent.entry((datagram.to, message.kind())).or_default();
         recent.push_front(datagram.clone());
         recent.truncate(ECHOES);
-        let old = self.recent[datagram.from].get(self.random.usize(..ECHOES));
+        let kind = match message {
+            Message::Heartbeat(_) => return None,
+            Message::Prepare { .. } => "promise",
+            Message::Accept(_) => "accepted",
+            Message::Probe(_) => "report",
+            _ => self.random.pick(&Message::KINDS),
+        };
+        let old = self.recent.get(&(datagram.from, kind))?.get(self.random.usize(..ECHOES));
         let old = old.filter(|_| self.random.chance(self.weather.echo))?;
         self.echoes_left -= 1;
         Some(old.clone())

@@ -68,7 +68,7 @@ impl Plan {
                 duplication: random.pick(&[0.0, 0.0, 0.02, 0.2]),
                 long_delay: random.pick(&[0.0, 0.0, 0.01, 0.1]),
                 garbling: random.pick(&[0.0, 0.0, 0.0, 0.01]),
-                echo: random.pick(&[0.0, 0.0, 0.1, 0.4]),
+                echo: random.pick(&[0.0, 0.0, 0.1, 0.6]),
             },
             disk_time: Duration::from_micros(random.pick(&[20, 200, 200, 1000, 5000])),
             lateness: Duration::from_micros(random.pick(&[0, 50, 300, 2000])),

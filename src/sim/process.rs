@@ -52,7 +52,7 @@ pub struct Process<M: Plain> {
     next_turn: Time,
     spins: u32,
     /// The slots below this have been checked.
-    learned: Slot,
+    pub learned: Slot,
 }
 
 impl<M: Plain> Process<M> {
@@ -225,9 +225,7 @@ impl<M: Plain> World<M> {
             let action = if *retry { TraceAction::Retried } else { TraceAction::Sent };
             self.trace_message(action, from, to, message);
             let datagram = Datagram { from, to, bytes };
-            if !matches!(message, Message::Heartbeat(_))
-                && let Some(old) = self.network.echo(&datagram)
-            {
+            if let Some(old) = self.network.echo(&datagram, message) {
                 self.coverage.hit(Path::Echoed);
                 self.schedule(self.now + self.plan.weather.latency, from, Happening::Arrival(old));
             }

@@ -192,7 +192,7 @@ impl<'a, M: Plain> Run<'a, M> {
     /// Runs until every healed seat votes, has committed a new command, and has served a read
     /// that began after that. `tend` keeps the right hosts healed.
     fn demand_progress(&mut self, check: &'static str, tend: fn(&mut Self) -> Checked) -> Checked {
-        let (mut deadline, mut least_waiting) = (self.world.now + PATIENCE, usize::MAX);
+        let (mut deadline, mut waited) = (self.world.now + PATIENCE, 0);
         let mut errands = [Errand::default(); super::HOSTS.len()];
         loop {
             tend(self)?;
@@ -205,8 +205,8 @@ impl<'a, M: Plain> Run<'a, M> {
             // A long queue on a slow link takes its time, which is allowed while it shrinks.
             let processes = late.iter().filter_map(|host| self.world.hosts[host].process.as_ref());
             let waiting = processes.map(|process| process.session.waiting.len()).sum();
-            if waiting < least_waiting {
-                (deadline, least_waiting) = (self.world.now + PATIENCE, waiting);
+            if waiting < std::mem::replace(&mut waited, waiting) {
+                deadline = self.world.now + PATIENCE;
             }
             require!(
                 self.world.now < deadline,

@@ -190,7 +190,12 @@ impl<M: Plain> World<M> {
             Verdict::Forgotten => Verdict::Forgotten,
         };
         let outcome = Outcome { id, slot, route, verdict };
+        let is_seated = self.seated().has(host);
         let session = &mut self.hosts[host].process.as_mut().expect("the host is running").session;
+        if !is_seated && let Some(place) = session.waiting.iter().position(|call| call.id == id) {
+            // Snapshots keep no results for a node that has been removed.
+            session.waiting.drain(..place);
+        }
         let call = self.history.answered(session, &outcome, &mut self.coverage)?;
         if let Some(call) = call.filter(|_| self.trace.is_some()) {
             self.report(host, describe(call, outcome));
