@@ -16,7 +16,7 @@ use super::subject::{Initial, Numbered, Plain, Subject};
 use super::world::{Topic, World, blame};
 use crate::machine::{self, Keeper, Started};
 use crate::net::Wire;
-use crate::paxos::{Identity, Member, MemberId, NodeId, Settings, Slot, Time};
+use crate::paxos::{Identity, MIN_VALUE_BYTES, Member, MemberId, NodeId, Settings, Slot, Time};
 use crate::storage::{Directory, StorageError};
 
 const DATA: &str = "data";
@@ -271,11 +271,15 @@ impl<M: Plain> World<M> {
     }
 
     fn settings(&self, host: usize) -> Settings {
+        let mut limits = self.plan.limits.clone();
+        if self.plan.mixed && host % 2 == 1 {
+            (limits.window, limits.value_bytes) = (limits.window.div_ceil(2), MIN_VALUE_BYTES);
+        }
         Settings {
             own: address(host),
             hosts: self.hosts[host].hosts_file.iter().map(address).collect(),
             policy: self.plan.policy,
-            limits: self.plan.limits.clone(),
+            limits,
         }
     }
 

@@ -20,6 +20,9 @@ pub struct Plan {
     pub nodes: usize,
     pub policy: Policy,
     pub limits: Limits,
+    /// Whether every other host is set to a smaller window and smaller values, so that slot 0 has
+    /// something to decide.
+    pub mixed: bool,
     pub geometry: Geometry,
     pub sealed: bool,
     /// Whether the state machine keeps its own files.
@@ -38,6 +41,7 @@ impl Plan {
             nodes,
             policy,
             limits: Limits::default(),
+            mixed: false,
             geometry: Geometry { sector_bytes: 64, segment_bytes: 4096, spare_segments: 2 },
             sealed: false,
             persistent: false,
@@ -54,6 +58,7 @@ impl Plan {
             nodes: random.pick(&[1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 4, 5, 5, 5, 6, 7]),
             policy: random.pick(&policies),
             limits: draw_limits(random),
+            mixed: random.chance(0.2),
             geometry: Geometry {
                 sector_bytes: random.pick(&[64, 64, 256]),
                 segment_bytes: random.pick(&[512, 2048, 8192]),
@@ -94,10 +99,10 @@ fn draw_limits(random: &mut Rng) -> Limits {
 
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Plan { nodes, policy, sealed, persistent, disk_time, lateness, .. } = self;
+        let Plan { nodes, policy, sealed, persistent, mixed, disk_time, lateness, .. } = self;
         writeln!(
             f,
-            "nodes={nodes} policy={policy} sealed={sealed} persistent={persistent} \
+            "nodes={nodes} policy={policy} sealed={sealed} persistent={persistent} mixed={mixed} \
              disk={disk_time:?} lateness={lateness:?}"
         )?;
         write!(f, "{:?}\n{:?}", self.weather, self.limits)

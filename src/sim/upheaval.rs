@@ -21,7 +21,7 @@ const NOBODY: &str = "nobody";
 pub struct Upheaval {
     /// A host whose removal was asked for, and may be applied at any time.
     leaving: Option<usize>,
-    /// The hosts that were ever added. None is added twice.
+    /// The hosts whose addition has been asked for.
     invited: Hosts,
 }
 
@@ -41,14 +41,18 @@ impl<M: Plain> World<M> {
 impl Upheaval {
     /// The hosts that are down and have reason to run.
     pub fn startable<M: Plain>(&self, world: &World<M>) -> Hosts {
-        let down = world.those(|host| host.process.is_none() && !host.removed);
-        let seated = world.seated();
-        down.iter().filter(|&host| world.hosts[host].boots > 0 || seated.has(host)).collect()
+        let (down, seated) = (world.those(|host| host.process.is_none()), world.seated());
+        let departed = world.those(|host| host.boots == 0 || host.removed);
+        down.without(departed.without(seated))
     }
 
-    /// Starts a host. A newcomer gets its hosts file first, and may have to wait its turn.
+    /// Starts a host. A newcomer gets its hosts file first, and may have to wait its turn. One that
+    /// was removed and has been added again is reset.
     pub fn start<M: Plain>(&self, world: &mut World<M>, host: usize) -> Checked {
-        if self.invited.has(host) && world.hosts[host].boots == 0 {
+        if std::mem::take(&mut world.hosts[host].removed) {
+            world.hosts[host].hosts_file = world.seated();
+            world.reset(host)?;
+        } else if self.invited.has(host) && world.hosts[host].boots == 0 {
             let seats = world.seated().with(host);
             if !world.can_go_blank(host, seats) {
                 return Ok(());
@@ -91,10 +95,12 @@ impl Upheaval {
         let seated = world.seated();
         let Some(target) = seated.pick(&mut world.random) else { return };
         let newcomer = (world.plan.nodes..HOSTS.len()).find(|&host| !self.invited.has(host));
-        let change = match (world.random.u8(..8), newcomer) {
+        let returning = world.those(|host| host.removed).without(seated).pick(&mut world.random);
+        let change = match (world.random.u8(..8), returning.or(newcomer)) {
             _ if world.running(at).closing => return,
             (0..3, Some(newcomer)) if seated.count() < 7 => {
                 self.invited = self.invited.with(newcomer);
+                self.leaving.take_if(|leaving| *leaving == newcomer);
                 Change::Add(address(newcomer))
             }
             (0..6, _) if self.can_remove(world, target) => {

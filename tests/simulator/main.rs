@@ -2,6 +2,7 @@
 
 mod counts;
 mod failures;
+mod regressions;
 mod rules;
 mod scenarios;
 mod seeds;

@@ -58,9 +58,10 @@ impl Votes {
         }
     }
 
+    /// Even after slot 0 is chosen, a blank node that has not heard so may take part in it.
     pub fn introduce(&mut self, member: MemberId) {
         let founders = &mut self.configurations[0].voters;
-        if self.agreed.end() == Slot(0) && !founders.contains(&member) {
+        if !founders.contains(&member) {
             founders.push(member);
         }
     }

@@ -1,0 +1,27 @@
+//! Bugs that random runs found. A seed means another run after any change to the protocol, so each
+//! is kept as the story that its trace told.
+
+use crate::{Cluster, THREE};
+
+/// The source ignored the complaint of one node while another kept it busy reading the same file.
+#[test]
+fn a_rotted_snapshot_is_replaced_while_two_nodes_fetch_it() {
+    for seed in 0..4 {
+        let options = "retain_bytes=0 value_bytes=160 latency=10ms";
+        let mut cluster = Cluster::new(&format!("5 {options} seed={seed}"));
+        cluster.play("kill dave erin; submit alice count=60 keyed=true; settle; wait 2s");
+        cluster
+            .play("kill bob carol; slow alice for=15ms; cut kind=piece; start dave erin; wait 2s");
+        cluster.expect("rot alice file=snapshot.out offset=900; heal; wait 2s", "damaged snapshot");
+        cluster.converge("alice dave erin", 60);
+    }
+}
+
+/// Before slot 0 nobody has a rank, so every node won every election, without a pause.
+#[test]
+fn bully_holds_no_elections_before_the_cluster_is_founded() {
+    let mut cluster = Cluster::new("4 policy=bully started=false");
+    cluster.forbid("cut kind=accept; start alice bob carol; wait 4s", "Coordinator");
+    cluster.play("heal; submit alice; settle");
+    cluster.converge(THREE, 1);
+}
