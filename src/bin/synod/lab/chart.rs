@@ -122,7 +122,7 @@ impl Chart {
                     Rectangle::new(corners, colour.filled())
                 }))?;
                 let above = Pos::new(HPos::Center, VPos::Bottom);
-                let font = (FONT, 13).into_font().color(&INK).pos(above);
+                let font = (FONT, 12).into_font().color(&INK).pos(above);
                 plot.draw_series(bars.map(|top| {
                     EmptyElement::at(top) + Text::new(brief(top.1), (0, -4), font.clone())
                 }))?;
@@ -202,14 +202,15 @@ fn place(names: &mut Vec<String>, name: String) -> usize {
     })
 }
 
-/// A label of three digits at most: `0.5`, `20`, `300k`, `1.5M`.
+/// A label that fits over a bar: `0.22`, `20`, `300k`, `1.5M`.
 fn brief(value: f64) -> String {
     let (scaled, suffix) = match value.round() {
         1e6.. => (value / 1e6, "M"),
         1e3.. => (value / 1e3, "k"),
         _ => (value, ""),
     };
-    let rounded: f64 = format!("{scaled:.2e}").parse().unwrap_or(scaled);
+    let decimals = if scaled < 1.0 { 1 } else { 2 };
+    let rounded: f64 = format!("{scaled:.decimals$e}").parse().unwrap_or(scaled);
     format!("{rounded}{suffix}")
 }
 

@@ -35,7 +35,7 @@ pub fn figure(value: f64) -> String {
         return "0".to_owned();
     }
     let rounded: f64 = format!("{value:.2e}").parse().unwrap_or(value);
-    let decimals = (2 - rounded.abs().log10().floor() as i32).clamp(0, 3) as usize;
+    let decimals = (2 - rounded.abs().log10().floor() as i32).clamp(0, 4) as usize;
     let mut text = format!("{rounded:.decimals$}");
     if decimals == 0 {
         let first_digit = usize::from(rounded < 0.0);
@@ -53,7 +53,8 @@ mod tests {
     #[test]
     fn figures_have_three_digits() {
         let values = [0.0, 0.0123, 0.27, 6.0, 99.96, 1234.0, 5_437_000.0, -123_456.0, f64::NAN];
-        let expected = ["0", "0.012", "0.270", "6.00", "100", "1,230", "5,440,000", "-123,000", ""];
+        let expected =
+            ["0", "0.0123", "0.270", "6.00", "100", "1,230", "5,440,000", "-123,000", ""];
         assert_eq!(values.map(figure), expected);
     }
 
