@@ -37,7 +37,10 @@ fn a_node_behind_the_compaction_gets_a_snapshot_over_a_lossy_link() {
     let [alice, bob, carol] = cluster.first();
     carol.tweet("the very first");
     carol.kill();
-    // More than the 8 MiB of log that a node keeps for its peers.
+    for node in [alice, bob] {
+        node.wait_for("carol is gone", |servers| servers["nodes"][2]["reachable"] == false);
+    }
+    // Ten megabytes, which is more log than a node keeps for a peer that it does not hear.
     for _ in 0..5 {
         alice.tweet_all(&vec!["🦀".repeat(10_000); 50]);
     }
