@@ -29,11 +29,12 @@ pub fn all(bounds: &Bounds) -> Vec<Property<Bounds>> {
         Property::sometimes("every node learns every slot", |bounds: &Bounds, state: &State| {
             state.nodes.iter().all(|node| node.learner.chosen().0 == bounds.slots)
         }),
-        Property::sometimes("a proposer adopts its rival's value", |_, state: &State| {
-            let is_rivals = |vote: &Vote| {
-                vote.value.first().is_some_and(|&author| u64::from(author) != vote.ballot.member.0)
+        Property::sometimes("a proposer adopts an earlier ballot's value", |_, state: &State| {
+            let accepts = &state.network.accepts;
+            let adopts = |earlier: &Vote, later: &Vote| {
+                (earlier.slot, &earlier.value) == (later.slot, &later.value) && earlier != later
             };
-            state.network.accepts.iter().any(is_rivals)
+            accepts.iter().any(|earlier| accepts.iter().any(|later| adopts(earlier, later)))
         }),
     ];
     // These are costly, and need no second slot.

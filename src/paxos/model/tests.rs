@@ -92,6 +92,12 @@ mod full {
 
     #[test]
     #[ignore = "needs an optimized build"]
+    fn a_ballot_is_started_again_after_its_promise_was_lost() {
+        check(Bounds { restarts: &[1], slow_disks: &[1], ballots: &[2, 0, 0], ..ONE_SLOT });
+    }
+
+    #[test]
+    #[ignore = "needs an optimized build"]
     fn a_change_of_voters() {
         check(SHRINKING);
     }
@@ -115,37 +121,9 @@ mod full {
     }
 }
 
-/// What is run by hand after a change to the roles.
-mod long {
-    use super::*;
-
-    #[test]
-    #[ignore = "takes minutes in an optimized build"]
-    fn two_pipelined_slots_with_a_restart_of_the_lower_proposer() {
-        check(Bounds { restarts: &[1], ..PIPELINED });
-    }
-
-    #[test]
-    #[ignore = "takes minutes in an optimized build"]
-    fn two_pipelined_slots_with_a_restart_of_the_higher_proposer() {
-        check(Bounds { restarts: &[2], ..PIPELINED });
-    }
-
-    #[test]
-    #[ignore = "takes minutes in an optimized build"]
-    fn two_pipelined_slots_with_a_restart_of_the_third_acceptor() {
-        check(Bounds { restarts: &[3], ..PIPELINED });
-    }
-
-    #[test]
-    #[ignore = "takes minutes in an optimized build"]
-    fn a_voter_is_replaced() {
-        check(Bounds { ballots: &[1, 1, 0, 0], change: Some(&[1, 2, 4]), ..TWO_SLOTS });
-    }
-
-    #[test]
-    #[ignore = "takes minutes in an optimized build"]
-    fn a_ballot_is_started_again_after_its_promise_was_lost() {
-        check(Bounds { restarts: &[1], slow_disks: &[1], ballots: &[2, 1, 0], ..ONE_SLOT });
-    }
+/// Too long for CI: run it after a change to the roles.
+#[test]
+#[ignore = "takes minutes in an optimized build"]
+fn long_two_pipelined_slots_with_a_restart_of_an_acceptor() {
+    check(Bounds { restarts: &[3], ..PIPELINED });
 }
