@@ -188,7 +188,7 @@ impl<M: Plain> World<M> {
             self.assign(host, Worker::Journal, Job::Write(write))?;
         }
         for task in tasks {
-            self.assign(host, Worker::Applier, Job::Task(task))?;
+            self.assign(host, Worker::Applier, Job::Task(Box::new(task)))?;
         }
         for transfer in transfers {
             self.assign(host, Worker::Archive, Job::Transfer(transfer))?;

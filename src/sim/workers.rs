@@ -35,7 +35,7 @@ pub enum Worker {
 
 pub enum Job {
     Write(Write),
-    Task(Task),
+    Task(Box<Task>),
     Transfer(Transfer),
     Deferred(machine::Job),
 }
@@ -59,7 +59,7 @@ impl<M: Plain> Workers<M> {
                 self.journal.write(&write)?;
                 report.inputs.push(Input::Synced);
             }
-            Job::Task(task) => self.applier.perform(task, &mut report)?,
+            Job::Task(task) => self.applier.perform(*task, &mut report)?,
             Job::Transfer(transfer) => report.inputs.extend(self.archive.perform(transfer)?),
             Job::Deferred(job) => report.inputs.push(job.run()?),
         }
