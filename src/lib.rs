@@ -15,7 +15,7 @@
 //! | Retry safely, at any node | [`Key`], and [`Error::is_refusal`] |
 //! | Read | [`Node::read`], [`Node::read_local`], [`Node::subscribe`] |
 //! | Keep more state than fits in memory | [`Persistent`] |
-//! | Run on real hosts | [`Builder::key`], [`Builder::bind`] |
+//! | Run on real hosts | [`Builder::cluster_key`], [`Builder::bind`] |
 //! | Change the cluster | [`Node::add_member`], [`Node::remove_member`], [`Node::lead`] |
 //! | Survive a disaster | [`Node::backup`], [`Builder::restore`], [`Builder::check`] |
 //! | Watch | [`Node::status`], [`Node::stats`], [`Node::trace`] |
@@ -31,15 +31,16 @@ pub mod sim;
 mod storage;
 
 pub use machine::{Context, Deferred, Export, Inspection, Persistent, StateMachine};
-pub use net::{Effect, Fault};
+pub use net::{Effect, Fault, TraceAction, TraceEvent};
 pub use node::{
     Applied, Builder, Error, Histogram, Key, Node, Pending, Ports, Receipt, StartError, Stats,
-    Stop, Subscription, Tally, Ticket, TraceAction, TraceEvent, Traffic,
+    Stop, Subscription, Tally, Ticket, Traffic,
 };
 #[doc(hidden)]
 pub use paxos::bench;
 pub use paxos::{
-    ChangeError, Download, Member, MemberStatus, Policy, Role, Route, Standing, Status,
+    ChangeError, Download, Member, MemberStatus, ParsePolicyError, Policy, Role, Route, Standing,
+    Status,
 };
 pub use storage::StorageError;
 

@@ -112,7 +112,7 @@ impl<M: StateMachine> Kind<M> {
         reader.finish()?;
         imported.map_err(|error| match error.kind() {
             io::ErrorKind::InvalidData => StorageError::version(reader.path(), error),
-            _ => StorageError::Io { action: "import", path: reader.path().into(), cause: error },
+            _ => StorageError::Io { action: "import", path: reader.path().into(), source: error },
         })?;
         if let Some(persistent) = self.persistent {
             let state = folder.child(STATE);

@@ -40,6 +40,19 @@ pub fn encode<T: serde::Serialize>(value: &T, bytes: &mut Vec<u8>) -> Result<(),
     rmp_serde::encode::write(bytes, value).map_err(|error| error.to_string())
 }
 
+/// Refuses an encoded command that nests so deeply that decoding it would stop every node.
+pub fn check_depth(command: &[u8]) -> Result<(), String> {
+    const MAX_DEPTH: usize = 256;
+    // Each level takes a byte at least.
+    if command.len() < MAX_DEPTH {
+        return Ok(());
+    }
+    let mut levels = rmp_serde::Deserializer::from_read_ref(command);
+    levels.set_max_depth(MAX_DEPTH + 1);
+    let skipped = <serde::de::IgnoredAny as serde::Deserialize>::deserialize(&mut levels);
+    skipped.map(drop).map_err(|_| format!("the command nests more than {MAX_DEPTH} levels deep"))
+}
+
 /// The inverse of [`encode`].
 pub fn decode<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
     rmp_serde::from_slice(bytes).map_err(|error| error.to_string())

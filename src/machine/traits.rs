@@ -11,6 +11,9 @@ use serde::de::DeserializeOwned;
 /// checkpoints it, and sends it to nodes that have fallen behind. One that keeps its own files
 /// implements [`Persistent`] as well.
 ///
+/// State, commands and outputs must come back from MessagePack unchanged. `Some(None)` and
+/// `Some(())` do not: both become `None`. Nor does state that nests a thousand levels deep.
+///
 /// ```
 /// use serde::{Deserialize, Serialize};
 /// use synod::{Context, StateMachine};
@@ -35,7 +38,8 @@ pub trait StateMachine: Send + Sync + 'static {
     /// What callers submit. It travels as MessagePack, in which a struct is the list of its
     /// fields and a variant is its name, so add variants rather than change them, and never use
     /// `skip_serializing_if`: a command that does not decode stops every node. A `Vec<u8>`
-    /// is many times faster under `#[serde(with = "serde_bytes")]`.
+    /// is many times faster under `#[serde(with = "serde_bytes")]`. One that nests more than 256
+    /// levels deep is refused.
     type Command: Serialize + DeserializeOwned + Send + 'static;
 
     /// What the caller gets back. Replicas compare their outputs, so equal ones must serialize
@@ -82,6 +86,73 @@ impl<'a> Context<'a> {
 ///
 /// Any error stops the node. One of kind [`io::ErrorKind::InvalidData`] says that the files are
 /// damaged, and the node sets them aside and fetches the state from a peer.
+///
+/// ```
+/// use std::io::{self, Read, Write};
+/// use std::{fs, path::Path, path::PathBuf};
+/// use synod::{Builder, Context, Deferred, Export, Persistent, Ports, StateMachine};
+///
+/// /// Its file holds the total, and then the library's own state.
+/// struct Counter { total: u64, engine: Option<Vec<u8>>, folder: PathBuf }
+///
+/// fn open(folder: &Path) -> io::Result<Counter> {
+///     let mut counter = Counter { total: 0, engine: None, folder: folder.into() };
+///     if folder.join("total").try_exists()? {
+///         let mut file = fs::File::open(folder.join("total"))?;
+///         counter.import(&mut file)?;
+///         file.read_to_end(counter.engine.insert(Vec::new()))?;
+///     }
+///     Ok(counter)
+/// }
+///
+/// impl StateMachine for Counter {
+///     type Command = u64;
+///     type Output = u64;
+///
+///     fn apply(&mut self, step: u64, _: &Context) -> u64 {
+///         self.total = self.total.saturating_add(step);
+///         self.total
+///     }
+/// }
+///
+/// impl Persistent for Counter {
+///     fn begin(&mut self) -> io::Result<()> { Ok(()) }
+///     fn end(&mut self) -> io::Result<()> { Ok(()) }
+///     fn engine(&self) -> io::Result<Option<Vec<u8>>> { Ok(self.engine.clone()) }
+///
+///     fn checkpoint(&mut self, engine: Vec<u8>) -> io::Result<Option<Deferred>> {
+///         let (total, folder) = (self.total.to_le_bytes(), self.folder.clone());
+///         Ok(Some(Box::new(move || {
+///             let mut draft = fs::File::create(folder.join("draft"))?;
+///             draft.write_all(&[&total[..], &engine].concat())?;
+///             draft.sync_all()?;
+///             fs::rename(folder.join("draft"), folder.join("total"))?;
+///             fs::File::open(folder)?.sync_all()
+///         })))
+///     }
+///
+///     fn export(&self) -> io::Result<Export> {
+///         let total = self.total.to_le_bytes();
+///         Ok(Box::new(move |to| to.write_all(&total)))
+///     }
+///
+///     fn import(&mut self, snapshot: &mut dyn Read) -> io::Result<()> {
+///         let mut total = [0; 8];
+///         snapshot.read_exact(&mut total)?;
+///         self.total = u64::from_le_bytes(total);
+///         Ok(())
+///     }
+/// }
+///
+/// let (data, ports) = (tempfile::tempdir()?, Ports::loopback()?);
+/// for total in [21, 42] {
+///     let builder = Builder::persistent("alice", data.path(), open);
+///     let node = builder.members([ports.member("alice")]).ports(ports.clone()).start()?;
+///     assert_eq!(node.submit(&21)?.output, total);
+///     node.shutdown()?;
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait Persistent: StateMachine {
     /// Comes before a batch of commands: the place to begin a transaction. Nobody reads the
     /// machine until the batch has ended.

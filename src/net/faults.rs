@@ -15,7 +15,7 @@ use crate::paxos::{Message, NodeId, Role};
 /// use synod::{Fault, Role};
 ///
 /// assert_eq!(Fault::drop_next(3).at(Role::Acceptor).to_string(), "drop acceptor 3");
-/// assert_eq!(Fault::drop_share(1.0).from("bob").to_string(), "drop all 100% from bob");
+/// assert_eq!(Fault::drop_share(1.0).sent_by("bob").to_string(), "drop all 100% from bob");
 /// let slow = Fault::delay(Duration::from_millis(80), Duration::from_millis(20));
 /// assert_eq!(slow.to_string(), "delay 80ms 20ms");
 /// ```
@@ -41,6 +41,7 @@ pub enum Effect {
     /// Discards each message, heartbeats too, with this chance from 0 to 1.
     DropShare(f64),
     /// Holds each message back.
+    #[non_exhaustive]
     Delay {
         /// The mean delay.
         latency: Duration,
@@ -73,7 +74,7 @@ impl Fault {
 
     /// Narrows the rule to one sender.
     #[must_use]
-    pub fn from(self, name: impl Into<String>) -> Fault {
+    pub fn sent_by(self, name: impl Into<String>) -> Fault {
         Fault { from: Some(name.into()), ..self }
     }
 

@@ -12,12 +12,14 @@ mod faults;
 pub mod fuzz;
 mod seal;
 mod socket;
+mod trace;
 mod wire;
 
 pub use addresses::{AddressBook, is_loopback, resolve_own};
 pub use faults::{Effect, Fate, Fault, Faults};
 pub use seal::MIN_KEY_BYTES;
 pub use socket::{Inbox, Socket, bind, segments_per_send};
+pub use trace::{TraceAction, TraceEvent};
 pub use wire::{Opened, Rejection, Wire};
 
 #[cfg(test)]

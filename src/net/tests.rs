@@ -256,12 +256,12 @@ fn fates(faults: &mut Faults, sender: &str, kind: &str, count: usize) -> Vec<Fat
 #[test]
 fn a_count_is_spent_only_on_matching_messages_and_never_on_heartbeats() {
     let mut faults = Faults::new(0);
-    faults.insert(Fault::drop_next(2).at(Role::Learner).from("Bob"));
+    faults.insert(Fault::drop_next(2).at(Role::Learner).sent_by("Bob"));
     for (sender, kind) in [("bob", "heartbeat"), ("bob", "accept"), ("carol", "commit")] {
         assert_eq!(fates(&mut faults, sender, kind, 1), [Fate::Deliver]);
     }
     assert_eq!(fates(&mut faults, "bob", "commit", 3), [Fate::Drop, Fate::Drop, Fate::Deliver]);
-    faults.insert(Fault::drop_next(0).at(Role::Learner).from("bob"));
+    faults.insert(Fault::drop_next(0).at(Role::Learner).sent_by("bob"));
     assert_eq!(faults.rules().count(), 0);
 }
 
@@ -280,7 +280,7 @@ fn a_share_hits_heartbeats_too_and_repeats_with_its_seed() {
 fn delays_add_up_and_jitter_stays_within_its_bounds() {
     let (mut faults, millis) = (Faults::new(0), Duration::from_millis);
     faults.insert(Fault::delay(millis(80), millis(20)));
-    faults.insert(Fault::delay(millis(100), Duration::ZERO).from("bob"));
+    faults.insert(Fault::delay(millis(100), Duration::ZERO).sent_by("bob"));
     let delays: BTreeSet<_> = (fates(&mut faults, "bob", "accept", 1000).into_iter())
         .map(|fate| if let Fate::Delay(delay) = fate { delay.as_millis() } else { 0 })
         .collect();

@@ -129,7 +129,7 @@ impl<M: StateMachine> Builder<M> {
 
     /// The secret with which every datagram is encrypted and authenticated: 32 or more random
     /// bytes, the same on every node.
-    pub fn key(self, key: impl Into<Vec<u8>>) -> Self {
+    pub fn cluster_key(self, key: impl Into<Vec<u8>>) -> Self {
         Builder { key: Some(key.into()), ..self }
     }
 
@@ -237,10 +237,11 @@ impl<M: StateMachine> Builder<M> {
         machine::check(Arc::new(RealFileSystem), &self.directory, &mut self.keeper)
     }
 
-    /// As [`Node::reset`] for a node that is not running, and so cannot tell whether the others
-    /// can do without it.
-    pub fn reset(self, force: bool) -> Result<(), StartError> {
-        Ok(self.open()?.reset(force, seed()?)?)
+    /// Deletes the log and the state of a node that is not running. Unlike [`Node::reset`] it
+    /// always does, since it cannot ask whether the others can do without it. Unless it is to
+    /// `forget_cluster`, the node can rejoin only the cluster that it was in.
+    pub fn reset(self, forget_cluster: bool) -> Result<(), StartError> {
+        Ok(self.open()?.reset(forget_cluster, seed()?)?)
     }
 
     fn open(&self) -> Result<Directory, StorageError> {

@@ -200,9 +200,9 @@ impl<O> Desk<O> {
     }
 
     /// A ticket for a command of an earlier boot.
-    pub fn inherit(self: &Arc<Self>, id: CommandId) -> Ticket<O> {
+    pub fn inherit(self: &Arc<Self>, id: CommandId, bytes: usize) -> Ticket<O> {
         let mut state = self.0.lock();
-        let claim = state.claim(0);
+        let claim = state.claim(bytes);
         state.numbered.push_back((id, claim));
         Ticket { desk: self.clone(), cell: Some(claim.cell) }
     }
@@ -253,6 +253,10 @@ impl<O> Desk<O> {
     /// Refuses every later command.
     pub fn close(&self, stop: &Stop) {
         self.0.lock().closed.get_or_insert_with(|| stop.clone());
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.0.lock().closed.is_some()
     }
 
     /// Gives up on the commands that the replica took. Once closed, it refuses the others too.

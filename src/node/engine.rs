@@ -105,6 +105,8 @@ pub struct Engine {
     pub replica: Replica,
     pub transport: Transport,
     pub halt: Option<Halt>,
+    /// Why the directory must be set aside, even if the node has been stopped since.
+    pub lost: Option<String>,
     /// When the next turn is needed at the latest.
     due: Time,
     /// When the loop wakes by itself, or zero while it is awake.
@@ -131,6 +133,7 @@ impl Engine {
             replica,
             transport,
             halt: None,
+            lost: None,
             due: Time::ZERO,
             alarm: Time::ZERO,
             wakers: Vec::new(),
@@ -148,6 +151,9 @@ impl Engine {
 
     /// Stops driving the replica. The first reason stands, but a stop overrides a fresh start.
     pub fn halt(&mut self, halt: Halt) -> Halt {
+        if let Halt::Amnesia(reason) = &halt {
+            self.lost.get_or_insert_with(|| reason.clone());
+        }
         self.halt.take_if(|earlier| matches!(earlier, Halt::Amnesia(_)));
         self.halt.get_or_insert(halt).clone()
     }

@@ -20,6 +20,7 @@ pub enum Error {
     Busy,
     /// Refused: the command is larger than about 1 MiB once encoded.
     #[error("the command takes {bytes} bytes, and the limit is {MAX_COMMAND_BYTES}")]
+    #[non_exhaustive]
     TooLarge {
         /// Its encoded size.
         bytes: usize,
@@ -38,6 +39,7 @@ pub enum Error {
     NoMajority,
     /// Refused: a subscription asked for a command that is no longer in memory.
     #[error("the oldest command that a subscription can still reach is number {oldest}")]
+    #[non_exhaustive]
     Lagged {
         /// The lowest index that can be had.
         oldest: u64,
@@ -120,6 +122,7 @@ pub enum StartError {
     Invalid(String),
     /// The key is too short to be safe.
     #[error("the cluster key has {bytes} bytes, and needs {MIN_KEY_BYTES} or more")]
+    #[non_exhaustive]
     ShortKey {
         /// Its size.
         bytes: usize,
@@ -129,12 +132,14 @@ pub enum StartError {
         "{host} is not a loopback address, so the cluster needs a key; \
          on a network that you trust, set `insecure` instead"
     )]
+    #[non_exhaustive]
     KeyRequired {
         /// The first such address.
         host: String,
     },
     /// This node's own host name did not resolve.
     #[error("cannot resolve {host}: {source}; set `bind` to the address to listen on")]
+    #[non_exhaustive]
     Resolve {
         /// The name.
         host: String,
@@ -143,6 +148,7 @@ pub enum StartError {
     },
     /// A port could not be bound.
     #[error("cannot listen on {address} for the {role}: {}", explain(source))]
+    #[non_exhaustive]
     Bind {
         /// Whose port it is.
         role: Role,

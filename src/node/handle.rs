@@ -289,6 +289,7 @@ impl<M: StateMachine> Node<M> {
             machine::encode::<M::Command>(command.borrow(), &mut batch.bytes)
                 .map_err(|why| Error::Invalid(format!("the command does not serialize: {why}")))?;
             let bytes = &batch.bytes[start..];
+            machine::check_depth(bytes).map_err(Error::Invalid)?;
             batch.commands.push((bytes.len(), key.map(|key| key.with_command(bytes))));
             Ok(())
         });

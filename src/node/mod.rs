@@ -66,4 +66,3 @@ pub use key::Key;
 pub use pending::Pending;
 pub use ports::Ports;
 pub use stats::{Histogram, Stats, Tally, Traffic};
-pub use trace::{TraceAction, TraceEvent};

@@ -11,9 +11,9 @@ use super::error::{Error, StartError, Stop};
 use super::handle::Node;
 use super::pending::Pending;
 use super::stats::Stats;
-use super::trace::TraceEvent;
 use super::workers::ApplierWork;
 use crate::machine::StateMachine;
+use crate::net::TraceEvent;
 use crate::net::{self, Effect, Fault};
 use crate::paxos::{Change, ChangeError, Member, Status};
 use crate::storage::RealFileSystem;
@@ -98,7 +98,8 @@ impl<M: StateMachine> Node<M> {
         self.change(Ok(Change::Remove(name.to_owned())))
     }
 
-    /// Makes this node the leader, or fails with [`Error::NoMajority`] after `timeout`.
+    /// Makes this node the leader, or fails with [`Error::NoMajority`] after `timeout`. Only
+    /// [`Policy::LastCommitter`](crate::Policy::LastCommitter) allows it.
     pub fn lead(&self, timeout: Duration) -> Pending<Result<(), Error>> {
         self.request(|engine, now, reply| {
             let deadline = now.saturating_add(timeout);

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 /// An answer that a node has yet to give. Await it on any runtime, or block with
 /// [`Pending::wait`]. Dropping it does not call off what was asked for.
 #[must_use = "the answer says whether it worked"]
-pub struct Pending<T>(Arc<Mutex<Letter<T>>>);
+pub struct Pending<T>(Option<Arc<Mutex<Letter<T>>>>);
 
 /// The sending end of a [`Pending`].
 pub(super) struct Reply<T>(Arc<Mutex<Letter<T>>>);
@@ -24,7 +24,7 @@ struct Letter<T> {
 
 pub(super) fn pending<T>() -> (Reply<T>, Pending<T>) {
     let letter = Arc::new(Mutex::new(Letter { answer: None, waker: None }));
-    (Reply(letter.clone()), Pending(letter))
+    (Reply(letter.clone()), Pending(Some(letter)))
 }
 
 impl<T> Reply<T> {
@@ -47,7 +47,7 @@ impl<T> Reply<T> {
 
 impl<T> Pending<T> {
     pub(super) fn ready(answer: T) -> Pending<T> {
-        Pending(Arc::new(Mutex::new(Letter { answer: Some(answer), waker: None })))
+        Pending(Some(Arc::new(Mutex::new(Letter { answer: Some(answer), waker: None }))))
     }
 
     /// Blocks until the answer comes.
@@ -56,6 +56,10 @@ impl<T> Pending<T> {
     }
 
     /// Blocks for at most `timeout`. After `None` it can be waited for again.
+    ///
+    /// # Panics
+    ///
+    /// If it has given its answer already.
     pub fn wait_timeout(&mut self, timeout: Duration) -> Option<T> {
         block_for(self, timeout)
     }
@@ -64,15 +68,15 @@ impl<T> Pending<T> {
 impl<T> Future for Pending<T> {
     type Output = T;
 
-    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<T> {
-        let mut letter = self.0.lock();
-        match letter.answer.take() {
-            Some(answer) => Poll::Ready(answer),
-            None => {
-                letter.waker = Some(context.waker().clone());
-                Poll::Pending
-            }
-        }
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<T> {
+        let mut letter = self.0.as_ref().expect("an answer is given once").lock();
+        let Some(answer) = letter.answer.take() else {
+            letter.waker = Some(context.waker().clone());
+            return Poll::Pending;
+        };
+        drop(letter);
+        self.0 = None;
+        Poll::Ready(answer)
     }
 }
 

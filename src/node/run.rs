@@ -66,13 +66,20 @@ impl<M: StateMachine> Runner<M> {
         mut transport: Transport,
         history_bytes: usize,
     ) -> Result<Arc<Shared<M>>, StartError> {
+        let desk = Arc::new(Desk::new(self.settings.limits.clone()));
+        // Only the desk can refuse a batch whole, so the replica must take all that it lets in. The
+        // replica counts headers too, and hears of answers later.
+        self.settings.limits.queue_commands *= 2;
+        self.settings.limits.queue_bytes *= 2;
         let Started { replica, journal, archive, applier, notes } =
             machine::start(&self.directory, &mut self.keeper, &self.settings, Time::ZERO, seed()?)?;
         notes.iter().for_each(|note| transport.warnings.log(Time::ZERO, note));
-        let desk = Arc::new(Desk::new(self.settings.limits.clone()));
+
         // One that does not decode stops the node when it is applied, with a better message.
         let inherited = (replica.inherited().into_iter())
-            .filter_map(|(id, bytes)| Some((machine::decode(&bytes).ok()?, desk.inherit(id))))
+            .filter_map(|(id, bytes)| {
+                Some((machine::decode(&bytes).ok()?, desk.inherit(id, bytes.len())))
+            })
             .collect();
         let reader = self.keeper.reader();
         let applied = reader.read(|_, index| index).unwrap_or(0);
@@ -96,14 +103,15 @@ impl<M: StateMachine> Runner<M> {
         let node = shared.clone();
         let spawned = thread::Builder::new().name("synod-crew".into()).spawn(move || {
             mark_own_thread();
-            let stop = catch_unwind(AssertUnwindSafe(|| self.run(&node, archive)));
+            let run = || self.run(&node, archive).unwrap_or_else(storage_failure);
+            let stop = catch_unwind(AssertUnwindSafe(run));
             node.end(stop.unwrap_or_else(|panic| panicked(&*panic)));
         });
         Ok(spawned.map(|_| shared)?)
     }
 
     /// Returns why the node stopped, once its other threads have ended.
-    fn run(mut self, shared: &Shared<M>, mut archive: Archive) -> Stop {
+    fn run(mut self, shared: &Shared<M>, mut archive: Archive) -> Result<Stop, StartError> {
         let mut fresh_starts = 0;
         loop {
             thread::scope(|scope| match shared.spawn_workers(scope, archive) {
@@ -112,35 +120,31 @@ impl<M: StateMachine> Runner<M> {
             });
             let poller = shared.crew.take_poller();
             let halt = shared.engine.lock().halt.clone().expect("the threads end at a halt");
-            let restarted = match (halt, poller) {
-                (Halt::Amnesia(reason), Some(poller)) if fresh_starts < MAX_FRESH_STARTS => {
-                    self.start_afresh(shared, poller, &reason)
+            let lost = shared.engine.lock().lost.take();
+            let reason = match (&halt, lost) {
+                (&Halt::Reset { force }, _) => {
+                    self.directory.reset(force, seed()?)?;
+                    return Ok(Stop::Reset);
                 }
-                (Halt::Reset { force }, _) => {
-                    return self.reset(force).map_or_else(storage_failure, |()| Stop::Reset);
-                }
-                (halt, _) => return halt.stop(),
+                (Halt::Stop(Stop::Aborted), _) | (_, None) => return Ok(halt.stop()),
+                (_, Some(reason)) => reason,
             };
+            // A node that is stopping does this too: its next start may hear no peer that knows.
+            shared.read_floor.store(shared.history.lock().applied(), Ordering::Release);
+            let note = self.directory.set_aside(&reason, &self.settings.hosts, seed()?)?;
+            let goes_on = fresh_starts < MAX_FRESH_STARTS && !shared.desk.is_closed();
+            let Some(poller) = poller.filter(|_| goes_on) else { return Ok(Stop::Storage(note)) };
             fresh_starts += 1;
-            archive = match restarted {
-                Ok(archive) => archive,
-                Err(error) => return storage_failure(error),
-            };
+            archive = self.start_afresh(shared, poller, note)?;
         }
-    }
-
-    fn reset(&self, force: bool) -> Result<(), StartError> {
-        Ok(self.directory.reset(force, seed()?)?)
     }
 
     fn start_afresh(
         &mut self,
         shared: &Shared<M>,
         poller: Poller,
-        reason: &str,
+        note: String,
     ) -> Result<Archive, StartError> {
-        shared.read_floor.store(shared.history.lock().applied(), Ordering::Release);
-        let note = self.directory.set_aside(reason, &self.settings.hosts, seed()?)?;
         let now = shared.began.elapsed();
         let Started { replica, journal, archive, applier, notes } =
             machine::start(&self.directory, &mut self.keeper, &self.settings, now, seed()?)?;

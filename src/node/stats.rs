@@ -92,6 +92,7 @@ impl Stats {
 
 /// A number of datagrams, and their size.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Tally {
     /// How many there were.
     pub datagrams: u64,

@@ -9,10 +9,11 @@ use std::time::Duration;
 use mio::{Registry, Token};
 
 use super::stats::{HANDSHAKE, Stats};
-use super::trace::{TraceAction, TraceEvent, Tracers};
+use super::trace::Tracers;
 use super::warnings::Warnings;
 use crate::net::{
-    AddressBook, Fate, Faults, Inbox, Opened, Rejection, Socket, Wire, segments_per_send,
+    AddressBook, Fate, Faults, Inbox, Opened, Rejection, Socket, TraceAction, TraceEvent, Wire,
+    segments_per_send,
 };
 use crate::paxos::{Envelope, Input, Message, NodeId, Outgoing, Replica, Role, Time};
 

@@ -186,6 +186,7 @@ pub enum Change {
 }
 
 /// Why a change of membership or of leader was refused.
+// Checkpoints hold these under their names, so no variant may be renamed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[non_exhaustive]
 pub enum ChangeError {

@@ -84,16 +84,19 @@ impl fmt::Display for Policy {
     }
 }
 
-impl FromStr for Policy {
-    type Err = String;
+/// The text names no [`Policy`].
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0:?} is no leader policy; use last-committer, bully or none")]
+pub struct ParsePolicyError(String);
 
-    fn from_str(text: &str) -> Result<Policy, String> {
+impl FromStr for Policy {
+    type Err = ParsePolicyError;
+
+    fn from_str(text: &str) -> Result<Policy, ParsePolicyError> {
         [Policy::LastCommitter, Policy::Bully, Policy::None]
             .into_iter()
             .find(|policy| policy.to_string().eq_ignore_ascii_case(text))
-            .ok_or_else(|| {
-                format!("{text:?} is no leader policy; use last-committer, bully or none")
-            })
+            .ok_or_else(|| ParsePolicyError(text.into()))
     }
 }
 

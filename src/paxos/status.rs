@@ -31,7 +31,7 @@ pub struct Status {
     /// A digest of those commands and their outputs, equal on every replica.
     pub digest: u64,
     /// How many commands were applied again from the log at start.
-    pub replayed: u64,
+    pub replayed_commands: u64,
     /// How many commands submitted here have no outcome yet.
     pub pending: usize,
     /// How many of those are safe on this node's disk.

@@ -60,7 +60,9 @@ mod world;
 
 #[doc(hidden)]
 pub use script::Script;
-pub use simulation::{Failure, Simulation, Summary, standard};
+#[doc(hidden)]
+pub use simulation::standard;
+pub use simulation::{Failure, Simulation, Summary};
 
 /// The machines of every simulated world. A cluster starts on the first few.
 const HOSTS: [&str; 10] =

@@ -16,7 +16,7 @@ use super::workers::{Job, Worker, Workers};
 use super::world::{Happening, Topic, World};
 use crate::machine::Started;
 use crate::net::{Opened, Rejection, Wire};
-use crate::node::{TraceAction, TraceEvent};
+use crate::net::{TraceAction, TraceEvent};
 use crate::paxos::{
     DATAGRAM_BYTES, Event, Input, MemberId, Message, Outgoing, Output, Replica, Role, Slot, Time,
 };

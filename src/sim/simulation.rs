@@ -133,3 +133,23 @@ impl fmt::Debug for Failure {
         fmt::Display::fmt(self, f)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    #[ignore = "takes minutes unless optimized"]
+    fn three_thousand_seeds_pass() {
+        std::thread::scope(|scope| {
+            for first in 0..4 {
+                scope.spawn(move || {
+                    let simulation = super::standard();
+                    for seed in (first..3000).step_by(4) {
+                        if let Err(failure) = simulation.run(seed) {
+                            panic!("{failure}\n\nreplay it with: synod sim --seed {seed} --trace");
+                        }
+                    }
+                });
+            }
+        });
+    }
+}

@@ -10,20 +10,22 @@ pub type Result<T, E = StorageError> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum StorageError {
     /// The operating system refused, as when the disk is full.
-    #[error("cannot {action} {}: {cause}", path.display())]
+    #[error("cannot {action} {}: {source}", path.display())]
+    #[non_exhaustive]
     Io {
         /// What was being done, as a verb.
         action: &'static str,
         /// The file or directory that it was done to.
         path: PathBuf,
         /// The operating system's or the state machine's error.
-        cause: io::Error,
+        source: io::Error,
     },
     /// Another node is running on this directory.
     #[error("{} is in use by a running node; stop it, or use another directory", .0.display())]
     Locked(PathBuf),
     /// The directory is another node's.
     #[error("{} belongs to {owner}, not to {name}; each node needs its own directory", path.display())]
+    #[non_exhaustive]
     WrongNode {
         /// The directory.
         path: PathBuf,
@@ -34,6 +36,7 @@ pub enum StorageError {
     },
     /// Something that was once durable is missing, or fails its checksum.
     #[error("{} is damaged{}: {reason}", path.display(), at(*offset))]
+    #[non_exhaustive]
     Damaged {
         /// The file or directory.
         path: PathBuf,
@@ -52,6 +55,7 @@ pub enum StorageError {
     #[error(
         "{what} is of another version ({reason}); run the release that wrote it, or a newer one"
     )]
+    #[non_exhaustive]
     Version {
         /// The file or the command.
         what: String,
@@ -60,6 +64,7 @@ pub enum StorageError {
     },
     /// The path is not fit for what was asked, such as a restore into a directory that is in use.
     #[error("{} {reason}", path.display())]
+    #[non_exhaustive]
     Unsuitable {
         /// The file or directory.
         path: PathBuf,
@@ -104,10 +109,10 @@ impl<T> Doing<T> for io::Result<T> {
         // One of our own errors that has passed through `Read` or `Write` says it best.
         self.map_err(|error| match error.downcast::<StorageError>() {
             Ok(error) => error,
-            Err(cause) if cause.kind() == io::ErrorKind::InvalidData => {
-                StorageError::damaged(path, None, cause)
+            Err(source) if source.kind() == io::ErrorKind::InvalidData => {
+                StorageError::damaged(path, None, source)
             }
-            Err(cause) => StorageError::Io { action, path: path.into(), cause },
+            Err(source) => StorageError::Io { action, path: path.into(), source },
         })
     }
 }

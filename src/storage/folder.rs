@@ -56,8 +56,8 @@ impl Folder {
         self.files.create_directory(&self.path).doing("create", &self.path)?;
         match parent.map(|parent| parent.sync()) {
             // A service may own its directory and yet have no right to read the one above.
-            Some(Err(StorageError::Io { cause, .. }))
-                if cause.kind() == io::ErrorKind::PermissionDenied =>
+            Some(Err(StorageError::Io { source, .. }))
+                if source.kind() == io::ErrorKind::PermissionDenied =>
             {
                 Ok(())
             }

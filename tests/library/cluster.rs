@@ -62,7 +62,7 @@ pub struct Cluster<M: Machine = List> {
 impl Cluster {
     /// A sealed cluster in which every node votes.
     pub fn running(size: usize) -> Cluster {
-        Cluster::planned(size, |builder| builder.key(KEY)).started()
+        Cluster::planned(size, |builder| builder.cluster_key(KEY)).started()
     }
 }
 
@@ -139,7 +139,7 @@ impl<M: Machine> Cluster<M> {
     pub fn isolate(&self, place: usize) {
         self[place].inject(Fault::drop_share(1.0)).unwrap();
         self.nodes()
-            .for_each(|node| node.inject(Fault::drop_share(1.0).from(NAMES[place])).unwrap());
+            .for_each(|node| node.inject(Fault::drop_share(1.0).sent_by(NAMES[place])).unwrap());
     }
 
     pub fn heal(&self) {

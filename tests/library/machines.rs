@@ -14,6 +14,8 @@ pub enum Command {
     /// Answers with something that differs from node to node.
     Diverge,
     Panic,
+    /// Does nothing, and can be nested to any depth.
+    Wrap(Box<Command>),
 }
 
 pub fn push(text: impl ToString) -> Command {
@@ -38,6 +40,7 @@ impl StateMachine for List {
             Command::Push(text) => self.0.push(text),
             Command::Diverge => return std::ptr::from_ref(self).addr(),
             Command::Panic => panic!("told to"),
+            Command::Wrap(_) => {}
         }
         self.0.len()
     }
@@ -53,7 +56,7 @@ impl Machine for List {
     }
 }
 
-/// A list that writes itself to a file at each checkpoint.
+/// A list that writes itself to a file at each checkpoint, or finds damage if `list.rot` exists.
 pub struct FiledList {
     list: List,
     engine: Option<Vec<u8>>,
@@ -90,6 +93,9 @@ impl Persistent for FiledList {
     }
 
     fn checkpoint(&mut self, engine: Vec<u8>) -> io::Result<Option<Deferred>> {
+        if self.path.with_extension("rot").exists() {
+            return Err(io::Error::new(io::ErrorKind::InvalidData, "the list has rotted"));
+        }
         let bytes = rmp_serde::to_vec(&(&self.list, Some(engine))).map_err(io::Error::other)?;
         let (path, draft) = (self.path.clone(), self.path.with_extension("new"));
         Ok(Some(Box::new(move || {

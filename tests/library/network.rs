@@ -9,7 +9,7 @@ use crate::machines::{List, push};
 
 #[test]
 fn a_cluster_runs_on_ipv6() {
-    let mut cluster = Cluster::<List>::planned(0, |builder| builder.key(KEY));
+    let mut cluster = Cluster::<List>::planned(0, |builder| builder.cluster_key(KEY));
     (0..3).for_each(|_| drop(cluster.plan(Ports::on(Ipv6Addr::LOCALHOST.into()).unwrap())));
     let cluster = cluster.started();
     assert_eq!(cluster.write(0, 0..500), cluster.agreed_items());
@@ -17,7 +17,8 @@ fn a_cluster_runs_on_ipv6() {
 
 #[test]
 fn nodes_with_and_without_offload_work_together_on_jumbo_datagrams() {
-    let mut cluster = Cluster::<List>::planned(2, |builder| builder.key(KEY).datagram_bytes(8952));
+    let mut cluster =
+        Cluster::<List>::planned(2, |builder| builder.cluster_key(KEY).datagram_bytes(8952));
     cluster.start_with(0, |builder| builder.offload(false));
     cluster.start(1);
     for place in 0..2 {
@@ -32,7 +33,7 @@ fn nodes_with_and_without_offload_work_together_on_jumbo_datagrams() {
 
 #[test]
 fn names_are_resolved_and_one_that_does_not_resolve_holds_nobody_up() {
-    let mut cluster = Cluster::<List>::planned(3, |builder| builder.key(KEY));
+    let mut cluster = Cluster::<List>::planned(3, |builder| builder.cluster_key(KEY));
     cluster.members[1].host = "localhost".into();
     // A label this long is refused before any name server is asked.
     cluster.members[2].host = format!("{}.invalid", "x".repeat(70));
@@ -43,7 +44,7 @@ fn names_are_resolved_and_one_that_does_not_resolve_holds_nobody_up() {
 
 #[test]
 fn a_send_that_fails_counts_as_loss() {
-    let mut cluster = Cluster::<List>::planned(3, |builder| builder.key(KEY));
+    let mut cluster = Cluster::<List>::planned(3, |builder| builder.cluster_key(KEY));
     // The kernel refuses to send to a broadcast address unless asked in advance.
     cluster.members[2].host = "127.255.255.255".into();
     (0..2).for_each(|place| cluster.start(place));
@@ -54,7 +55,7 @@ fn a_send_that_fails_counts_as_loss() {
 #[test]
 fn a_port_of_another_cluster_is_refused_and_reported() {
     for key in [None, Some(KEY)] {
-        let configure = move |builder| key.into_iter().fold(builder, synod::Builder::key);
+        let configure = move |builder| key.into_iter().fold(builder, synod::Builder::cluster_key);
         let mut ours = Cluster::<List>::planned(3, configure).started();
         let theirs = Cluster::<List>::planned(3, configure).started();
         let (our_items, their_items) = (ours.write(0, 0..3), theirs.write(0, 10..20));

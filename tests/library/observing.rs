@@ -29,7 +29,7 @@ fn a_slow_subscriber_holds_nothing_up_and_hears_where_to_resume() {
     let cluster = Cluster::<List>::planned(1, |builder| builder.history_bytes(1000)).started();
     let mut slow = cluster[0].subscribe(0);
     (0..20).for_each(|number| drop(cluster.write(0, number..number + 1)));
-    let Err(Error::Lagged { oldest }) = slow.wait() else { panic!("nothing was forgotten") };
+    let Err(Error::Lagged { oldest, .. }) = slow.wait() else { panic!("nothing was forgotten") };
     assert_eq!(cluster[0].subscribe(oldest - 1).wait().unwrap().command, push(oldest - 1));
 }
 
@@ -56,7 +56,7 @@ fn a_dropped_accept_and_its_retry_show_in_the_traces_and_the_counts() {
     let cluster = Cluster::running(2);
     cluster.write(0, 0..1);
     let traces = [0, 1].map(|place| cluster[place].trace());
-    cluster[1].inject(Fault::drop_next(2).at(Role::Acceptor).from("Alice")).unwrap();
+    cluster[1].inject(Fault::drop_next(2).at(Role::Acceptor).sent_by("Alice")).unwrap();
     cluster.write(0, 1..2);
 
     let [rule] = cluster[1].faults().try_into().unwrap();
@@ -75,12 +75,12 @@ fn a_dropped_accept_and_its_retry_show_in_the_traces_and_the_counts() {
 fn a_delay_holds_messages_back_until_it_is_cleared() {
     let cluster = Cluster::running(2);
     cluster[0].inject(Fault::delay(MOMENT, Duration::ZERO)).unwrap();
-    cluster[0].inject(Fault::drop_next(1).from("nobody")).unwrap();
+    cluster[0].inject(Fault::drop_next(1).sent_by("nobody")).unwrap();
     let began = Instant::now();
     answer(cluster[0].barrier(PATIENCE)).unwrap();
     assert!(began.elapsed() >= MOMENT - Duration::from_millis(1));
 
     cluster[0].clear_delays();
-    assert_eq!(cluster[0].faults(), [Fault::drop_next(1).from("nobody")]);
+    assert_eq!(cluster[0].faults(), [Fault::drop_next(1).sent_by("nobody")]);
     assert!(matches!(cluster[0].inject(Fault::drop_share(1.5)), Err(Error::Invalid(_))));
 }

@@ -9,7 +9,7 @@ use crate::cluster::{Cluster, KEY, answer, eventually, receipt, warns_of};
 use crate::machines::{Command, FiledList, List, Machine, push};
 
 fn everything_survives_a_crash_of_all<M: Machine>() {
-    let mut cluster = Cluster::<M>::planned(3, |builder| builder.key(KEY)).started();
+    let mut cluster = Cluster::<M>::planned(3, |builder| builder.cluster_key(KEY)).started();
     let mut written = Vec::new();
     for round in 0..3 {
         written.extend(cluster.write(round, round * 20..(round + 1) * 20));
@@ -20,11 +20,11 @@ fn everything_survives_a_crash_of_all<M: Machine>() {
     cluster.take(0).shutdown().unwrap();
     cluster.start(0);
     assert_eq!(cluster[0].read_local(M::items).unwrap(), written);
-    assert_eq!(cluster[0].status().replayed, 0);
+    assert_eq!(cluster[0].status().replayed_commands, 0);
 }
 
 fn a_wiped_node_rejoins_by_snapshot_over_a_lossy_link<M: Machine>() {
-    let configure = |builder: synod::Builder<M>| builder.key(KEY).retain_bytes(1024);
+    let configure = |builder: synod::Builder<M>| builder.cluster_key(KEY).retain_bytes(1024);
     let mut cluster = Cluster::planned(3, configure).started();
     cluster.crash(2);
     fs::remove_dir_all(cluster.directory(2)).unwrap();
@@ -122,6 +122,20 @@ fn a_directory_rolled_back_is_set_aside_and_the_same_handle_carries_on() {
     cluster.start(1);
     cluster.await_voters(3);
     written.extend(cluster.write(2, 10..11));
+    assert_eq!(cluster.agreed_items(), written);
+}
+
+#[test]
+fn a_node_that_finds_damage_while_it_stops_sets_its_directory_aside_and_stays_stopped() {
+    let mut cluster = Cluster::<FiledList>::planned(3, |builder| builder).started();
+    let written = cluster.write(2, 0..1);
+    fs::write(cluster.directory(2).join("state/list.rot"), "").unwrap();
+    let stop = cluster.take(2).shutdown().unwrap_err();
+    assert!(matches!(&stop, Stop::Storage(why) if why.contains("has rotted")), "{stop}");
+    assert!(cluster.directory(2).join("damaged-1").is_dir());
+
+    cluster.start(2);
+    cluster.await_voters(3);
     assert_eq!(cluster.agreed_items(), written);
 }
 

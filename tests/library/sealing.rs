@@ -14,7 +14,7 @@ type Recording = Mutex<Vec<(Role, Vec<u8>)>>;
 /// Two nodes, with a relay in front of bob that records what it passes on. Bob does not listen
 /// where he is known, nor hear alice from where she is, just as behind NAT.
 fn tapped() -> (Cluster, Arc<Recording>, Member) {
-    let mut cluster = Cluster::<List>::planned(2, |builder| builder.key(KEY));
+    let mut cluster = Cluster::<List>::planned(2, |builder| builder.cluster_key(KEY));
     let (bob, recording) = (cluster.members[1].clone(), Arc::default());
     for role in Role::ALL {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
@@ -99,8 +99,8 @@ fn a_restart_opens_no_door_to_a_recording_of_the_whole_conversation() {
 #[test]
 fn a_node_with_another_key_or_none_is_shut_out_and_the_status_says_why() {
     let mut cluster = Cluster::<List>::planned(3, |builder| builder);
-    cluster.start_with(0, |builder| builder.key(KEY));
-    cluster.start_with(1, |builder| builder.key([8; 32]));
+    cluster.start_with(0, |builder| builder.cluster_key(KEY));
+    cluster.start_with(1, |builder| builder.cluster_key([8; 32]));
     cluster.start(2);
     for (place, hint) in [(0, "another key"), (0, "is not sealed"), (2, "has no key")] {
         eventually(hint, || warns_of(&cluster[place], hint));

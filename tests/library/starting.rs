@@ -34,7 +34,7 @@ fn settings_that_cannot_work_are_refused_with_the_reason() {
         assert!(refusal.contains(reason), "{refusal}");
     }
     let alone = [alice];
-    assert!(refusal(&alone, |it| it.key([1; 31])).contains("needs 32 or more"));
+    assert!(refusal(&alone, |it| it.cluster_key([1; 31])).contains("needs 32 or more"));
     assert!(refusal(&alone, |it| it.bind(Ipv4Addr::UNSPECIFIED.into())).contains("needs a key"));
     assert!(refusal(&alone, |it| it.datagram_bytes(100)).contains("from 768"));
     assert!(refusal(&alone, |it| it.checkpoint_every(0)).contains("1 or more"));
@@ -55,7 +55,7 @@ fn a_port_in_use_is_named() {
 fn an_address_that_no_interface_has_points_to_bind() {
     // The address is reserved for documentation. A failed bind sends nothing.
     let refusal =
-        refusal(&[Member::new("alice", "192.0.2.1", [7101, 7102, 7103])], |it| it.key(KEY));
+        refusal(&[Member::new("alice", "192.0.2.1", [7101, 7102, 7103])], |it| it.cluster_key(KEY));
     assert!(refusal.contains("set `bind`"), "{refusal}");
 }
 
@@ -76,6 +76,6 @@ fn a_directory_serves_one_node_and_is_free_once_the_last_handle_is_dropped() {
 
 #[test]
 fn a_builder_does_not_print_its_key() {
-    let builder = List::builder("alice", "data".as_ref()).key([213; 32]);
+    let builder = List::builder("alice", "data".as_ref()).cluster_key([213; 32]);
     assert!(!format!("{builder:?}").contains("213"));
 }

@@ -8,7 +8,7 @@ use std::thread;
 use synod::{Error, Fault, Key, Policy, Route, Stop};
 
 use crate::cluster::{Cluster, KEY, MOMENT, PATIENCE, answer, receipt};
-use crate::machines::{List, Machine, push};
+use crate::machines::{Command, List, Machine, push};
 
 /// Has every node write at once, and checks that each command is there once and in order.
 fn write_everywhere(cluster: &Cluster, each: usize) {
@@ -65,6 +65,26 @@ fn a_command_of_a_mebibyte_commits_through_loss_and_a_larger_one_is_refused() {
     let refusal = cluster[0].propose_all([push("with it"), push(large.repeat(2))]).unwrap_err();
     assert!(matches!(refusal, Error::TooLarge { .. }) && refusal.is_refusal());
     assert!(cluster.agreed_items() == ["before", &large, "after"]);
+}
+
+#[test]
+fn a_command_that_nests_too_deeply_to_be_read_back_is_refused() {
+    let cluster = Cluster::running(1);
+    let nested = |levels| (1..levels).fold(push("core"), |inner, _| Command::Wrap(inner.into()));
+    assert_eq!(cluster[0].submit(&nested(256)).unwrap().index, 1);
+    let refusal = cluster[0].submit(&nested(257)).unwrap_err();
+    assert_eq!(refusal, Error::Invalid("the command nests more than 256 levels deep".into()));
+}
+
+#[test]
+fn a_batch_that_just_fits_the_queue_is_taken_whole() {
+    let mut cluster = Cluster::running(2);
+    cluster.crash(1);
+    let command = push("x".repeat((32 << 20) / 60_000 - 10));
+    let mut tickets = cluster[0].propose_all(std::iter::repeat_n(&command, 60_000)).unwrap();
+    assert_eq!(cluster[0].status().pending, 60_000);
+    assert_eq!(tickets.last_mut().unwrap().wait_timeout(MOMENT), None);
+    assert_eq!(cluster[0].propose(&push("x".repeat(1 << 20))).unwrap_err(), Error::Busy);
 }
 
 #[test]
@@ -150,7 +170,7 @@ fn a_command_that_timed_out_is_queued_survives_a_crash_and_reports_its_outcome()
 
 #[test]
 fn with_no_majority_callers_hear_busy_and_at_a_stop_that_the_outcome_is_unknown() {
-    let mut cluster = Cluster::<List>::planned(3, |builder| builder.key(KEY));
+    let mut cluster = Cluster::<List>::planned(3, |builder| builder.cluster_key(KEY));
     cluster.start(0);
     let (node, large) = (&cluster[0], push("x".repeat(1 << 20)));
     let mut tickets: Vec<_> = (0..64).map_while(|_| node.propose(&large).ok()).collect();

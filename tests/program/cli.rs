@@ -92,6 +92,51 @@ fn a_node_of_a_classic_hosts_file_takes_commands_with_no_flag_but_its_name() {
 }
 
 #[test]
+fn flags_and_variables_stand_in_for_the_hosts_file() {
+    let cluster = Cluster::new(1);
+    let [alice] = cluster.first();
+    let flags = ["--headless", "--leader", "none", "--log-level", "error", "--seed", "7"];
+    let mut command = alice.command(&flags);
+    let spare = TcpListener::bind(("127.0.0.1", alice.http_port)).unwrap();
+    alice.spawn(command.args(["--http", "127.0.0.1:0"]));
+
+    let mut servers = synod();
+    servers.args(["servers", "--json"]).env("SYNOD_NODE", "alice");
+    servers.env("SYNOD_HOSTS", &alice.hosts_file).env("SYNOD_DATA", &alice.data);
+    let reply = eventually("the node answers", || {
+        let finished = run(&mut servers, "");
+        if finished.code == Some(0) { Ok(finished.replies().remove(0)) } else { Err(finished) }
+    });
+    assert_eq!(reply["policy"], "none");
+    drop(spare);
+    assert_eq!(alice.stop().stderr, "", "it logged more than errors");
+}
+
+#[test]
+#[ignore = "needs root, to keep a node without a key off this machine's own interfaces"]
+fn insecure_lets_a_node_listen_off_loopback_and_quit_ends_its_input() {
+    let mut cluster = Cluster::new(1);
+    cluster.nodes[0].settings = "bind = '0.0.0.0'".into();
+    cluster.write_hosts();
+    let ([alice], host) = (cluster.first(), Namespace::new());
+    host.inside(|| assert_refused(&mut alice.command(&[]), 2, &["insecure"]));
+    let mut command = alice.command(&["--insecure", "--json", "--timeout", "60"]);
+    let finished = host.inside(|| run(&mut command, "tweet open\nquit\ntweet unread\n"));
+    let replies = finished.succeeded().replies();
+    assert_eq!((replies.len(), number(&replies[0]["index"])), (2, 1));
+}
+
+#[test]
+fn a_seed_of_the_simulator_replays_exactly() {
+    let trace = |seed| run(synod().args(["sim", "--seed", seed, "--trace"]), "").succeeded().stdout;
+    let messages = |seed| -> Vec<String> {
+        trace(seed).lines().filter(|line| line.contains(" -> ")).map(str::to_owned).collect()
+    };
+    let first = messages("1");
+    assert!(!first.is_empty() && first == messages("1") && first != messages("2"));
+}
+
+#[test]
 fn a_node_that_cannot_start_says_why_in_one_line() {
     let cluster = Cluster::new(1);
     let [alice] = cluster.first();

@@ -183,6 +183,18 @@ fn requests_are_read_as_people_send_them() {
 }
 
 #[test]
+fn a_write_and_the_stats_have_the_fields_that_scripts_read() {
+    let cluster = Cluster::start(2);
+    let [alice] = cluster.first();
+    let written = alice.tweet("hello");
+    assert_eq!(number(&written["slot"]), number(&alice.get("/v1/log").json()["events"][0]["slot"]));
+    let stats = alice.get("/v1/stats").json();
+    let by_type = stats["sent"].as_object().unwrap().values().map(number);
+    assert_eq!(number(&stats["datagrams_sent"]), by_type.sum::<u64>());
+    assert!(number(&stats["sent"]["accept"]) > 0 && number(&stats["received"]) > 0, "{stats}");
+}
+
+#[test]
 fn an_idempotency_key_holds_across_the_cluster() {
     let cluster = Cluster::start(3);
     let [alice, bob] = cluster.first();

@@ -161,13 +161,13 @@ fn sent_by_a_cluster(offload: bool) -> Tally {
     let nodes = seats.each_ref().map(|(name, ports)| {
         let builder = Builder::new(*name, directory.path().join(name), Length::default);
         let builder = builder.members(members.clone()).ports(ports.clone());
-        builder.key([7; 32]).offload(offload).start().unwrap()
+        builder.cluster_key([7; 32]).offload(offload).start().unwrap()
     });
     nodes[2].inject(synod::Fault::drop_share(0.2)).unwrap();
     for (node, commands) in nodes.iter().cycle().zip([1, 1, 1, 1000, 1, 1000]) {
         let tickets = node.propose_all(vec!["x".repeat(100); commands]).unwrap();
         wait_until("the commands to commit", || node.status().pending == 0);
-        tickets.into_iter().for_each(|ticket| drop(ticket.wait().unwrap()));
+        assert!(tickets.into_iter().all(|ticket| ticket.wait().is_ok()));
     }
     nodes.iter().for_each(Node::abort);
     nodes.iter().fold(Tally::default(), |sum, node| sum + node.stats().sent.total())

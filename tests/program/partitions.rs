@@ -140,9 +140,9 @@ fn a_queued_booking_gets_its_verdict_when_it_commits() {
         (log.len(), &log[0]["name"], &log[1]["text"]),
         (2, &json!("early"), &json!("patience"))
     );
-    let finished = session.finish();
-    let shown = finished.stdout + &finished.stderr;
-    assert!(shown.contains("early"), "the prompt did not say what was in the way: {shown}");
+    // The outcome reaches the prompt a moment after the queue empties.
+    wait_until("the prompt says what was in the way", || session.stderr().contains("early"));
+    session.finish();
 }
 
 #[test]

@@ -162,6 +162,14 @@ fn a_leader_with_slow_syncs_stays_and_one_with_stalled_syncs_is_replaced() {
 }
 
 #[test]
+fn nobody_takes_over_from_a_busy_last_committer_whose_syncs_are_slow() {
+    let mut cluster = with_history("");
+    cluster.play("submit carol; settle; slow carol for=300ms; submit carol; settle; wait 1s");
+    cluster.forbid(&"submit carol; settle; submit carol bob; settle;".repeat(10), "Prepare");
+    assert_eq!(cluster.status("bob").leader.as_deref(), Some("carol"));
+}
+
+#[test]
 fn with_one_link_cut_all_three_keep_committing_and_do_not_duel() {
     for policy in ["last-committer", "bully"] {
         let mut cluster = with_history(&format!("policy={policy}"));

@@ -1,5 +1,5 @@
-//! Bugs that random runs found. A seed means another run after any change to the protocol, so each
-//! is kept as the story that its trace told.
+//! Bugs that random runs or reading found. A seed means another run after any change to the
+//! protocol, so each is kept as the story that its trace told.
 
 use crate::{Cluster, THREE};
 
@@ -24,4 +24,16 @@ fn bully_holds_no_elections_before_the_cluster_is_founded() {
     cluster.forbid("cut kind=accept; start alice bob carol; wait 4s", "Coordinator");
     cluster.play("heal; submit alice; settle");
     cluster.converge(THREE, 1);
+}
+
+/// A ballot that `lead` began had nothing to propose in slot 0, and everybody waited for it.
+#[test]
+fn a_bid_to_lead_does_not_keep_the_cluster_from_being_founded() {
+    for bidder in ["alice", "bob"] {
+        let mut cluster = Cluster::new("3 started=false");
+        cluster.play("cut kind=promise; start alice bob; wait 4s");
+        cluster.play("wait 4s; isolate alice; wait 3s; heal; wait 500ms");
+        cluster.play(&format!("lead {bidder}; wait 5s; submit alice; settle alice"));
+        cluster.converge("alice bob", 1);
+    }
 }

@@ -73,7 +73,7 @@ pub fn serve(args: Args) -> Result<()> {
     let members: Vec<Member> = serde_json::from_str(&args.members)?;
     let size = members.len();
     let builder = Builder::new(args.name, args.directory, Tally::default);
-    let node = builder.members(members).key(KEY).timeout(PATIENCE).start()?;
+    let node = builder.members(members).cluster_key(KEY).timeout(PATIENCE).start()?;
     for line in std::io::stdin().lines() {
         let answer = match serde_json::from_str(&line?)? {
             Order::Form => json!(form(&node, size)?),

@@ -50,7 +50,7 @@ impl Replica {
             chosen: self.learner.chosen().0,
             applied: self.applied.digest.index,
             digest: self.applied.digest.hash,
-            replayed: self.replayed,
+            replayed_commands: self.replayed,
             pending: self.outbox.pending(),
             queued: self.outbox.queued(),
             unsynced_bytes: self.journal.unsynced_bytes(),

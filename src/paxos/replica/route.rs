@@ -218,7 +218,9 @@ impl Replica {
             || self.holes.is_settling(self.learner.chosen());
         self.routing.work_since = has_work.then(|| self.routing.work_since.unwrap_or(now));
         let elects = self.settings.policy == Policy::Bully && self.knows_seats();
-        if self.term.is_some() || !(has_work || elects || self.routing.lead_until.is_some()) {
+        // Only a ballot that founds the cluster may run before there is one.
+        let asked = self.routing.lead_until.is_some() && self.knows_seats();
+        if self.term.is_some() || !(has_work || elects || asked) {
             self.routing.forwarder.stop();
             return;
         }
@@ -230,7 +232,7 @@ impl Replica {
         let takes_over = match self.settings.policy {
             Policy::LastCommitter => {
                 let direct = path.is_some_and(|(leader, next)| leader == next);
-                self.routing.lead_until.is_some()
+                asked
                     || self.is_vacant(path)
                     || (has_commands && direct && self.is_leader_idle())
                     || self.is_leader_stuck(1)

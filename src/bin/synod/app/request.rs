@@ -16,6 +16,10 @@ pub const MAX_TITLE_CHARACTERS: usize = 200;
 pub const MAX_LIMIT: usize = 10_000;
 /// The items on a page of the timeline or the log, where no limit is given.
 pub const DEFAULT_LIMIT: usize = 100;
+/// The longest that a request may wait for a majority.
+pub const MAX_TIMEOUT_SECONDS: f64 = 3600.0;
+/// The longest delay that can be injected.
+pub const MAX_DELAY_MS: f64 = 60_000.0;
 
 /// One command, however it was typed or sent. Each names the [`Reply`](super::Reply) it gets.
 #[derive(Clone, Debug, PartialEq)]

@@ -7,11 +7,10 @@ use std::time::Duration;
 use clap::{ArgAction, Args, Command, Subcommand};
 use synod::Policy;
 
+use crate::app::MAX_TIMEOUT_SECONDS;
 use crate::command::{COMMANDS, Scope, Spec};
 use crate::hosts::parse_date_order;
 use crate::lab;
-
-const MAX_TIMEOUT_SECONDS: f64 = 3600.0;
 
 const EPILOGUE: &str = "\
 Examples:
@@ -63,7 +62,7 @@ Examples:
     #[command(after_help = "\
 Examples:
   synod node alice
-  synod node bob --headless --hosts /etc/synod/hosts.toml --data /var/lib/synod
+  synod node bob --headless --hosts /etc/synod/hosts.toml --data /var/lib/synod/bob
   echo 'tweet hello' | synod node carol --json")]
     Node(Node),
 
@@ -77,7 +76,7 @@ Examples:
     #[command(after_help = "\
 Examples:
   synod attach alice
-  synod attach bob --data /var/lib/synod")]
+  synod attach bob --data /var/lib/synod/bob")]
     Attach(Attach),
 
     /// Print the link that signs in to a running node's web page
@@ -173,6 +172,9 @@ pub struct Demo {
     /// How to read a date like 01/02/2027: dmy or mdy
     #[arg(long, value_name = "ORDER", value_parser = parse_date_order, action = ArgAction::Set)]
     pub date_order: Option<bool>,
+    /// Make the chances of `drop` and `delay` repeat from run to run
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
     /// Print each reply as one line of JSON
     #[arg(long)]
     pub json: bool,
@@ -197,6 +199,9 @@ pub struct Node {
     /// Where to serve HTTP, in place of the hosts file's `http_bind` and `http`
     #[arg(long, value_name = "IP:PORT")]
     pub http: Option<SocketAddr>,
+    /// Make the chances of `drop` and `delay` repeat from run to run
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
     #[command(flatten)]
     pub security: Security,
     /// What a headless node logs: error, warn, info or debug

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use synod::{Member, Policy, Ports};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::arguments::Demo;
 use super::setup::date_order;
@@ -62,6 +63,7 @@ pub fn run(arguments: &Demo) -> Result<u8, Error> {
 struct Nodes {
     seats: Vec<Seat>,
     policy: Policy,
+    seed: Option<u64>,
     timeout: Duration,
 }
 
@@ -97,7 +99,8 @@ impl Nodes {
             Ok(Seat { name, directory: root.join(name), ports, http, site: None })
         };
         let seats = NAMES[..count].iter().map(seat).collect::<Result<_, Error>>()?;
-        Ok(Nodes { seats, policy: arguments.leader, timeout: arguments.patience.or_default() })
+        let timeout = arguments.patience.or_default();
+        Ok(Nodes { seats, policy: arguments.leader, seed: arguments.seed, timeout })
     }
 
     fn seat(&mut self, name: &str) -> &mut Seat {
@@ -148,9 +151,12 @@ impl Cluster for Nodes {
         // A node that stopped by itself still has its server.
         self.crash(name)?;
         let members: Vec<Member> = self.seats.iter().map(|it| it.ports.member(it.name)).collect();
+        // Under one seed, all nodes would lose the same messages of a broadcast.
+        let seed = self.seed.map(|seed| xxh3_64_with_seed(name.as_bytes(), seed));
         let (policy, timeout, seat) = (self.policy, self.timeout, self.seat(name));
         let service = Blueprint::new(name, &seat.directory)
             .with(|builder| builder.members(members).policy(policy).ports(seat.ports.clone()))
+            .seeded(seed)
             .start(timeout)?;
         let site = Site::serve(service.clone(), &seat.directory, seat.http)
             .or_else(|_| Site::serve(service, &seat.directory, (seat.http.ip(), 0).into()))?;

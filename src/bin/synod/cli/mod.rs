@@ -55,7 +55,10 @@ pub fn run() -> u8 {
 /// Signals are caught, so that an experiment that is cut short still deletes its files.
 fn experiment(arguments: lab::Args) -> Result<u8, Error> {
     let interrupted = Signals::for_daemon()?.flag(std::future::pending::<()>());
-    Ok(lab::run_until(arguments, interrupted).map_or_else(complain, |()| 0))
+    match lab::run_until(arguments, interrupted) {
+        Err(lab::Error::Invalid(reason)) => Err(Error::invalid(reason)),
+        outcome => Ok(outcome.map_or_else(complain, |()| 0)),
+    }
 }
 
 fn exit_code(outcome: Result<u8, Error>, json: bool) -> u8 {

@@ -26,7 +26,8 @@ pub fn run(arguments: &Node) -> Result<u8, Error> {
     } else {
         Signals::for_session()?
     };
-    let service = setup.blueprint(&arguments.security)?.start(arguments.patience.or_default())?;
+    let blueprint = setup.blueprint(&arguments.security)?.seeded(arguments.seed);
+    let service = blueprint.start(arguments.patience.or_default())?;
     let http = arguments.http.unwrap_or(setup.http_address());
     let site = Site::serve(service, &setup.directory, http)?;
 

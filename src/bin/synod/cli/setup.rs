@@ -9,8 +9,7 @@ use super::arguments::{Common, Security};
 use super::files;
 use crate::app::time::DateOrder;
 use crate::app::{Blueprint, Error};
-use crate::command::did_you_mean;
-use crate::hosts::{self, Host, Hosts};
+use crate::hosts::{self, Host, Hosts, did_you_mean};
 
 /// One node's configuration.
 pub struct Setup {
@@ -98,6 +97,6 @@ impl Setup {
             return Ok(blueprint);
         };
         let key = files::read(path).map_err(Error::io("read the cluster key", path))?;
-        Ok(blueprint.with(|builder| builder.key(key)))
+        Ok(blueprint.with(|builder| builder.cluster_key(key)))
     }
 }

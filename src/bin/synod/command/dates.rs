@@ -1,8 +1,9 @@
 //! Days, in the forms in which people write them. One that could be two days is never guessed.
 
 use super::Parsed;
-use super::words::{Words, did_you_mean};
+use super::words::Words;
 use crate::app::time::{Date, DateOrder};
+use crate::hosts::did_you_mean;
 
 const WEEKDAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];

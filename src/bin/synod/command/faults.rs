@@ -2,9 +2,7 @@
 
 use super::Parsed;
 use super::words::Words;
-use crate::app::{Fault, FaultKind, FaultRole, Request};
-
-const MAX_DELAY_MS: f64 = 60_000.0;
+use crate::app::{Fault, FaultKind, FaultRole, MAX_DELAY_MS, Request};
 
 pub fn drop(words: &mut Words) -> Parsed<Request> {
     if let Some(request) = show_or_clear(words, FaultKind::Drop) {

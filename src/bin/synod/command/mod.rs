@@ -15,7 +15,6 @@ mod times;
 mod words;
 
 pub use table::{COMMANDS, Scope, Spec};
-pub use words::did_you_mean;
 
 use crate::app::time::{DateOrder, Timestamp};
 use crate::app::{MAX_LIMIT, Request, Seat, Write};

@@ -1,7 +1,7 @@
 //! Every command, described once for help, completion and the one-shot subcommands.
 
 use super::Parsed;
-use super::words::did_you_mean;
+use crate::hosts::did_you_mean;
 
 /// Where a command is on offer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

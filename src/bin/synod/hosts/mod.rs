@@ -6,6 +6,7 @@
 
 mod classic;
 mod fields;
+mod spelling;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ use std::path::PathBuf;
 use synod::{Member, Policy};
 
 pub use fields::{parse_host, parse_name, same_name};
+pub use spelling::did_you_mean;
 pub use tables::parse_date_order;
 
 /// The most nodes that a cluster can have.

@@ -33,7 +33,7 @@ pub fn parse(text: &str) -> Result<Hosts, Error> {
         None => Table { text, line: 1, fields: Vec::new() },
     };
     let mut hosts = Hosts {
-        policy: cluster.optional("leader", str::parse)?.unwrap_or_default(),
+        policy: cluster.optional("leader", parse_policy)?.unwrap_or_default(),
         key_file: cluster.optional("key_file", parse_path)?,
         insecure: cluster.optional("insecure", parse_bool)?.unwrap_or(false),
         checkpoint_every: cluster.optional("checkpoint_every", number(1..=1_000_000))?,
@@ -182,11 +182,14 @@ fn number(range: RangeInclusive<u64>) -> impl Parse<u64> {
     }
 }
 
+fn parse_policy(text: &str) -> Result<synod::Policy, String> {
+    text.parse().map_err(|error: synod::ParsePolicyError| error.to_string())
+}
+
 fn unknown_key(written: &str, known: &[&str]) -> String {
     let lowered = written.to_lowercase();
-    let distance = |key: &&&str| strsim::damerau_levenshtein(key, &lowered);
-    let advice = match known.iter().min_by_key(distance).filter(|key| distance(key) <= 2) {
-        Some(key) => format!("did you mean `{key}`?"),
+    let advice = match super::did_you_mean(written, known.iter().copied()) {
+        Some(guess) => guess,
         None if NODE_KEYS.contains(&&*lowered) => "it belongs under [[node]]".into(),
         None if CLUSTER_KEYS.contains(&&*lowered) => "it belongs under [cluster]".into(),
         None => format!("the keys here are {}", known.join(", ")),

@@ -7,9 +7,10 @@ use utoipa::openapi::security::{ApiKey, ApiKeyValue, Http, HttpAuthScheme, Secur
 use utoipa::openapi::{self, Content, ObjectBuilder, Ref, RefOr, Required, ResponseBuilder, Type};
 use utoipa::{IntoParams, Modify, OpenApi};
 
-use super::extract::{MAX_KEY_BYTES, MAX_TIMEOUT_SECONDS};
+use super::extract::MAX_KEY_BYTES;
 use super::render;
 use super::routes::{backup, batch, calendar, cluster, feed, metrics, streams};
+use crate::app::MAX_TIMEOUT_SECONDS;
 use crate::app::{ErrorReply, Queued};
 
 #[derive(OpenApi)]

@@ -135,7 +135,7 @@ impl Cluster {
             .members(members)
             .ports(self.ports[node].clone())
             .policy(self.policy)
-            .key(self.key)
+            .cluster_key(self.key)
             .timeout(PATIENCE)
             .fault_seed(self.seed.wrapping_mul(NAMES.len() as u64).wrapping_add(node as u64));
         self.nodes[node] = Some(builder.start()?);

@@ -108,7 +108,7 @@ fn tour(
     for to in 0..NODES.len() {
         for from in (0..NODES.len()).filter(|&from| from != to) {
             let delay = Fault::delay(args.round_trip(from, to) / 2, jitter);
-            cluster.inject(to, delay.from(NODES[from]))?;
+            cluster.inject(to, delay.sent_by(NODES[from]))?;
         }
     }
     cluster.wait_for_round_trips(|from, to| args.round_trip(from, to))?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::session::Session;
 use super::{Cluster, Target};
 use crate::app::{Code, Connection, Error};
-use crate::command::did_you_mean;
+use crate::hosts::did_you_mean;
 
 impl Target<'_> {
     /// The nodes that commands can go to. There is at least one.

@@ -32,7 +32,7 @@ impl Service {
             waiting_for: status.waiting_for,
             warnings: status.warnings,
             chosen: status.chosen,
-            replayed: status.replayed,
+            replayed: status.replayed_commands,
             pending: status.pending,
             queued: status.queued,
             download: status.download.map(|download| Download {
@@ -94,7 +94,7 @@ impl Service {
     pub(super) async fn move_member(&self, seat: Seat, options: &Options) -> Result<Reply, Error> {
         let member = member(seat)?;
         let message = format!(
-            "{} has a new address. A hosts file overrides it, so put {} in those of {}",
+            "{} has a new address. Put {} in the hosts files of {}",
             member.name,
             line(&member),
             self.names().join(", "),

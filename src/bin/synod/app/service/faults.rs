@@ -5,9 +5,7 @@ use std::time::Duration;
 use synod::{Effect, Role};
 
 use super::{Service, millis};
-use crate::app::{Error, Fault, FaultKind, FaultRole, FaultRule, Faults};
-
-const MAX_DELAY_MS: f64 = 60_000.0;
+use crate::app::{Error, Fault, FaultKind, FaultRole, FaultRule, Faults, MAX_DELAY_MS};
 
 const ROLES: [(FaultRole, Role); 3] = [
     (FaultRole::Proposer, Role::Proposer),
@@ -76,7 +74,7 @@ fn describe(rule: synod::Fault) -> Option<FaultRule> {
             let percent = Some((share * 1e8).round() / 1e6);
             Fault::Drop { role, count: None, percent, from }
         }
-        Effect::Delay { latency, jitter } => {
+        Effect::Delay { latency, jitter, .. } => {
             Fault::Delay { delay_ms: millis(latency), jitter_ms: millis(jitter), from }
         }
         _ => return None,

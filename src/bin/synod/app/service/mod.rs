@@ -71,6 +71,11 @@ impl Blueprint {
         Blueprint { builder: change(self.builder), ..self }
     }
 
+    /// Fixes the chances of injected faults, if there is a `seed`.
+    pub fn seeded(self, seed: Option<u64>) -> Blueprint {
+        self.with(|builder| seed.into_iter().fold(builder, Builder::fault_seed))
+    }
+
     /// For work on a directory that starts no node. A store that it opens is verified in full,
     /// and is not changed.
     pub fn offline(name: &str, directory: &Path) -> Builder<State> {
@@ -181,7 +186,7 @@ impl From<synod::Error> for Error {
 impl From<StartError> for Error {
     fn from(error: StartError) -> Error {
         match error {
-            StartError::KeyRequired { host } => Error::invalid(format!(
+            StartError::KeyRequired { host, .. } => Error::invalid(format!(
                 "{host} is not a loopback address, so the cluster needs a key: set `key_file` in \
                  the hosts file (`synod init` makes both) or pass --key-file; on a network that \
                  you trust, set `insecure = true` or pass --insecure"

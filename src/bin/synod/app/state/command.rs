@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::app::time::Timestamp;
 use crate::app::{Appointment, AppointmentRef, Booking, Code, Error, Write};
+use crate::hosts::did_you_mean;
 
 /// A write, stamped by its author's clock.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -66,13 +67,8 @@ impl From<Refusal> for Error {
         let done = |screen| if screen == Screen::Block { "blocked" } else { "muted" };
         match refusal {
             Refusal::UnknownUser { user, members } => {
-                let distance = |name: &&String| {
-                    strsim::osa_distance(&name.to_lowercase(), &user.to_lowercase())
-                };
-                let advice = match members.iter().min_by_key(distance) {
-                    Some(near) if distance(&near) <= 1 => format!("did you mean `{near}`?"),
-                    _ => format!("the users are {}", members.join(", ")),
-                };
+                let advice = did_you_mean(&user, members.iter().map(String::as_str))
+                    .unwrap_or_else(|| format!("the users are {}", members.join(", ")));
                 let message = format!("unknown user {user:?}; {advice}");
                 Error::new(Code::UnknownUser, message)
             }

@@ -31,12 +31,15 @@ fn checksum(key: &[u8], value: &[u8]) -> [u8; 4] {
 
 /// Does `work`, and tells damage from the system's errors. redb panics at some kinds of damage.
 pub fn attempt<T>(work: impl FnOnce() -> Result<T, redb::Error>) -> io::Result<T> {
-    use redb::Error::{DatabaseAlreadyOpen, Io, LockPoisoned, PreviousIo};
+    use redb::Error::{DatabaseAlreadyOpen, Io, LockPoisoned, PreviousIo, UpgradeRequired};
     match catch_quietly(work) {
         Ok(Ok(value)) => Ok(value),
         Ok(Err(Io(error))) if error.raw_os_error().is_some() => Err(error),
         Ok(Err(error @ (DatabaseAlreadyOpen | PreviousIo | LockPoisoned(_)))) => {
             Err(io::Error::other(format!("{FILE}: {error}")))
+        }
+        Ok(Err(error @ UpgradeRequired(_))) => {
+            Err(io::Error::new(ErrorKind::Unsupported, format!("{FILE}: {error}")))
         }
         Ok(Err(error)) => Err(damaged(format!("{FILE}: {error}"))),
         Err(panic) => Err(damaged(format!("{FILE} holds a page that cannot be read ({panic})"))),
