@@ -165,7 +165,8 @@ fn a_leader_with_slow_syncs_stays_and_one_with_stalled_syncs_is_replaced() {
 fn nobody_takes_over_from_a_busy_last_committer_whose_syncs_are_slow() {
     let mut cluster = with_history("");
     cluster.play("submit carol; settle; slow carol for=300ms; submit carol; settle; wait 1s");
-    cluster.forbid(&"submit carol; settle; submit carol bob; settle;".repeat(10), "Prepare");
+    let writes = "submit carol; settle; submit carol bob; settle;".repeat(10);
+    cluster.forbid(&format!("{writes} wait 1s"), "Prepare");
     assert_eq!(cluster.status("bob").leader.as_deref(), Some("carol"));
 }
 

@@ -35,7 +35,7 @@ pub struct Routing {
     progress_at: Time,
     others_wrote_at: Option<Time>,
     own_progress_at: Time,
-    /// Since when this node has had work, and when its own ballot last ended.
+    /// Since when this node has had work and been able to lead, and when its own ballot last ended.
     work_since: Option<Time>,
     tried_at: Time,
     /// How many ballots have begun since the log last grew.
@@ -216,7 +216,9 @@ impl Replica {
         let has_work = has_commands
             || self.admission().is_some()
             || self.holes.is_settling(self.learner.chosen());
-        self.routing.work_since = has_work.then(|| self.routing.work_since.unwrap_or(now));
+        // A wait that this node sat out, cut off or behind, says nothing about the leader.
+        let waits = has_work && self.is_eligible();
+        self.routing.work_since = waits.then(|| self.routing.work_since.unwrap_or(now));
         let elects = self.settings.policy == Policy::Bully && self.knows_seats();
         // Only a ballot that founds the cluster may run before there is one.
         let asked = self.routing.lead_until.is_some() && self.knows_seats();
@@ -224,10 +226,7 @@ impl Replica {
             self.routing.forwarder.stop();
             return;
         }
-        if has_work && !self.is_eligible() {
-            // A wait that this node sat out, cut off or behind, says nothing about the leader.
-            self.routing.work_since = Some(now);
-        }
+
         let path = self.path_to_leader();
         let takes_over = match self.settings.policy {
             Policy::LastCommitter => {
