@@ -62,7 +62,8 @@ pub fn send(
 }
 
 /// Returns fewer than [`RUNS`] runs only if that emptied the socket: an unconnected socket
-/// without `IP_RECVERR` has no errors that could cut the batch short.
+/// without `IP_RECVERR` has no errors that could cut the batch short. The kernel has then met
+/// the `WouldBlock` that mio asks for, and one more call to see it would be wasted.
 pub fn receive(socket: &UdpSocket, inbox: &mut Inbox) -> io::Result<()> {
     type Parts = ([libc::mmsghdr; RUNS], [libc::iovec; RUNS], [Control; RUNS]);
     // SAFETY: these are C structures of integers and pointers, for which all zeros is valid.

@@ -101,7 +101,8 @@ impl Socket {
     pub fn send(&mut self, to: SocketAddr, run: &[u8], segment_bytes: usize) -> io::Result<()> {
         let together = self.sends_runs && run.len() > segment_bytes;
         if together {
-            match uninterrupted(|| offload::send(&self.socket, to, run, segment_bytes)) {
+            let send = || offload::send(&self.socket, to, run, segment_bytes);
+            match uninterrupted(|| self.socket.try_io(send)) {
                 Err(error) if error.kind() == io::ErrorKind::Unsupported => {}
                 result => return result,
             }
@@ -120,7 +121,7 @@ impl Socket {
     pub fn receive(&self, inbox: &mut Inbox) -> bool {
         inbox.runs.clear();
         let result = uninterrupted(|| match self.receives_runs {
-            true => offload::receive(&self.socket, inbox),
+            true => self.socket.try_io(|| offload::receive(&self.socket, inbox)),
             false => self.receive_singly(inbox),
         });
         match result {

@@ -2,7 +2,7 @@
 //!
 //! Events are packed into chunks of about two pages, so that ten million tweets are some 160,000
 //! rows. For each author, an index lists the chunks that hold their tweets. A page of the timeline
-//! merges the visible authors' lists, and so never reads past tweets that are hidden.
+//! follows the visible authors' lists, and so never reads past tweets that are hidden.
 //!
 //! ```text
 //! chunk  = record*
@@ -151,9 +151,9 @@ impl State {
         let view = self.store.view()?;
         let visible = self.visible_to(reader);
         let mut page = Timeline { tweets: Vec::new(), more: false, stale: false };
-        let mut bytes = 0;
-        for first in chunks_by(&view, &visible, before)? {
-            let first = first?;
+        let (mut bytes, mut bound) = (0, before);
+        while let Some(first) = self.newest_chunk(&view, &visible, bound)? {
+            bound = first - 1;
             let chunk = view.get(&keys::chunk(first))?.ok_or_else(|| missing(first))?;
             let shown = |r: &Record| r.is_tweet && r.index < before && visible.contains(&r.author);
             for record in records(first, &chunk).filter(shown).collect::<Vec<_>>().iter().rev() {
@@ -172,35 +172,26 @@ impl State {
         Ok(page)
     }
 
+    /// The newest chunk that begins at or below `bound` and holds a tweet by one of `authors`.
+    fn newest_chunk(&self, view: &View, authors: &[UserId], bound: u64) -> io::Result<Option<u64>> {
+        let mut newest = 0;
+        for &author in authors {
+            let mut chunk = self.summary.users[author as usize].last_chunk;
+            if chunk > bound {
+                let keys = keys::tweets(author, 0)..=keys::tweets(author, bound);
+                let row = view.scan(keys, Order::Descending)?.next().transpose()?;
+                chunk = row.map_or(0, |(key, _)| keys::last_number(&key));
+            }
+            newest = newest.max(chunk);
+        }
+        Ok((newest > 0).then_some(newest))
+    }
+
     fn event(&self, record: &Record) -> io::Result<Event> {
         let Body { slot, time, proposer, effect } = decode(record.body)?;
         let [author, proposer] = [record.author, proposer].map(|id| self.summary.name(id).into());
         Ok(Event { index: record.index, slot, author, proposer, time, effect })
     }
-}
-
-/// The chunks that begin at or below `before` and hold a tweet by one of `authors`, newest first.
-fn chunks_by<'a>(
-    view: &'a View,
-    authors: &[UserId],
-    before: u64,
-) -> io::Result<impl Iterator<Item = io::Result<u64>> + use<'a>> {
-    let mut lists = Vec::with_capacity(authors.len());
-    for &author in authors {
-        let keys = keys::tweets(author, 0)..=keys::tweets(author, before);
-        let rows = view.scan(keys, Order::Descending)?;
-        lists.push(rows.map(|row| row.map(|(key, _)| keys::last_number(&key))).peekable());
-    }
-    Ok(std::iter::from_fn(move || {
-        if let Some(failure) = lists.iter_mut().find_map(|list| list.next_if(Result::is_err)) {
-            return Some(failure);
-        }
-        let newest = *lists.iter_mut().filter_map(|list| list.peek()?.as_ref().ok()).max()?;
-        for list in &mut lists {
-            list.next_if(|chunk| chunk.as_ref().is_ok_and(|&chunk| chunk == newest));
-        }
-        Some(Ok(newest))
-    }))
 }
 
 fn missing(index: u64) -> io::Error {
