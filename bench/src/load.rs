@@ -109,7 +109,9 @@ pub fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
 
 /// A command's worth of text, which begins with its number.
 pub fn text(number: u64) -> String {
-    format!("{number:x<COMMAND_BYTES$}")
+    let mut text = number.to_string();
+    text += &"x".repeat(COMMAND_BYTES - text.len());
+    text
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::io::{Input, Progress, Recovered, Step, Task};
+use super::io::{Input, Progress, Recovered, Source, Step, Task};
 use super::record::Identity;
 use super::replica::Replica;
 use super::settings::{Limits, Member, Policy, Settings};
@@ -87,13 +87,10 @@ impl Cluster {
                 replica.step(now, Input::Checkpointed { bytes: 0 });
                 continue;
             };
-            for step in steps {
-                if let Step::Commands(source, commands) = step {
-                    let count = commands.iter().count() as u64;
-                    progress.digest.index += count;
-                    progress.answered =
-                        Some(CommandId { number: source.first.number + count - 1, ..source.first });
-                }
+            // One node writes, so its commands' numbers are their places in the log.
+            if let Some(Step::Commands(Source { first, .. }, commands)) = steps.last() {
+                progress.digest.index = first.number + commands.iter().count() as u64;
+                progress.answered = Some(CommandId { number: progress.digest.index - 1, ..*first });
             }
             progress.end = end;
             replica.step(now, Input::Applied(progress.clone()));

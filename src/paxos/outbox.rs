@@ -171,9 +171,14 @@ impl Outbox {
         self.streams[0].applied < self.streams[0].sent
     }
 
-    /// Whether every sealed entry has been sent, and an unsealed one is left.
-    pub fn is_down_to_open(&self) -> bool {
-        !self.open.is_empty() && self.own().sent == self.own().end()
+    /// Whether an unsealed entry is left, and `window` has room for it after the sealed ones.
+    pub fn has_room_for_open(&self, window: u64) -> bool {
+        !self.open.is_empty() && self.own().end() < self.own().applied + window
+    }
+
+    /// Whether a sealed entry of this boot is yet to be sent.
+    pub fn has_unsent(&self) -> bool {
+        self.own().sent < self.own().end()
     }
 
     /// The next sealed entry to send, while fewer than `window` are out.

@@ -293,10 +293,12 @@ impl Replica {
     }
 
     /// Seals the entry that commands are being packed into, unless more may yet fill it at no
-    /// cost: earlier entries are out, and the disk has only just begun a write.
+    /// cost: earlier entries are out, and the disk has only just begun a write. If full entries
+    /// are about to leave it goes with them, since on its own it would take another sync.
     pub(super) fn seal_commands(&mut self) {
-        let filling = self.disk.writing_since().filter(|_| self.outbox.is_waiting());
-        if self.outbox.is_down_to_open()
+        let alone = self.outbox.is_waiting() && !self.outbox.has_unsent();
+        let filling = self.disk.writing_since().filter(|_| alone);
+        if self.outbox.has_room_for_open(self.window())
             && filling.is_none_or(|since| self.clock.due(since + Duration::from_millis(1)))
         {
             self.outbox.seal();
