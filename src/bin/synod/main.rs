@@ -21,5 +21,15 @@ mod lab;
 mod terminal;
 
 fn main() -> std::process::ExitCode {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    share_one_heap();
     cli::run().into()
+}
+
+/// glibc gives each thread a heap of its own, which stays as large as it has ever been. A node's
+/// threads take turns at its jobs, so in time every one of them would hold the peak of all.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn share_one_heap() {
+    // SAFETY: `mallopt` takes no pointer, and no other thread is running yet.
+    unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
 }
