@@ -146,7 +146,7 @@ impl fmt::Display for Suite {
 }
 
 fn against_the_floor(cases: &mut Cases) {
-    const SECONDS: f64 = 1.5;
+    const SECONDS: f64 = 4.0;
     for in_flight in IN_FLIGHT {
         cases.add(format!("floor {in_flight}"), move |setting| {
             floor::measure(setting, setting.span(SECONDS), in_flight)

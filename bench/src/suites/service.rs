@@ -16,7 +16,7 @@ use crate::systems::{Ledger, Service};
 #[cfg(feature = "peers")]
 use crate::systems::{etcd::Etcd, nats::Nats};
 
-const SECONDS: f64 = 2.0;
+const SECONDS: f64 = 3.0;
 const LOSS_PERCENT: u32 = 20;
 const ALL: &[usize] = &[0, 1, 2];
 
