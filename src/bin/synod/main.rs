@@ -2,6 +2,7 @@
 //!
 //! | Module | Job |
 //! |---|---|
+//! | `heap` | tunes glibc's allocator |
 //! | `hosts` | reads the hosts file |
 //! | `app` | the requests, the rules and the store |
 //! | `command` | turns a typed line into a request |
@@ -15,6 +16,8 @@
 mod app;
 mod cli;
 mod command;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod heap;
 mod hosts;
 mod http;
 mod lab;
@@ -22,14 +25,6 @@ mod terminal;
 
 fn main() -> std::process::ExitCode {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    share_one_heap();
+    heap::keep_small();
     cli::run().into()
-}
-
-/// glibc gives each thread a heap of its own, which stays as large as it has ever been. A node's
-/// threads take turns at its jobs, so in time every one of them would hold the peak of all.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-fn share_one_heap() {
-    // SAFETY: `mallopt` takes no pointer, and no other thread is running yet.
-    unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
 }
