@@ -64,6 +64,16 @@ fn with_256_in_flight_a_command_costs_at_most_half_a_datagram() {
 }
 
 #[test]
+fn a_batch_travels_whole_so_one_sync_answers_it() {
+    let mut cluster = Cluster::new("3");
+    cluster.play(ALICE_WROTE);
+    cluster.0.take_sent();
+    let transcript = cluster.play(BATCH.trim_end_matches(';'));
+    let sent = cluster.0.take_sent();
+    assert_eq!(sent.get("accepted"), Some(&2), "{sent:?}\n{transcript}");
+}
+
+#[test]
 fn catching_up_costs_at_most_15_datagrams_for_100_commands() {
     let mut cluster = Cluster::new("3");
     cluster
