@@ -193,6 +193,7 @@ impl<'a, M: Plain> Run<'a, M> {
     /// that began after that. `tend` keeps the right hosts healed.
     fn demand_progress(&mut self, check: &'static str, tend: fn(&mut Self) -> Checked) -> Checked {
         let (mut deadline, mut waited) = (self.world.now + PATIENCE, 0);
+        let (history, mut most_learned) = (self.world.agreement.chosen(), 0);
         let mut errands = [Errand::default(); super::HOSTS.len()];
         loop {
             tend(self)?;
@@ -205,9 +206,12 @@ impl<'a, M: Plain> Run<'a, M> {
             // A long queue on a slow link takes its time, which is allowed while it shrinks.
             let processes = late.iter().filter_map(|host| self.world.hosts[host].process.as_ref());
             let waiting = processes.map(|process| process.session.waiting.len()).sum();
-            if waiting < std::mem::replace(&mut waited, waiting) {
+            // So does a long catch-up. Only the slots that were chosen before the healing count.
+            let learned = due.iter().map(|host| self.known_at(host).min(history.0)).sum();
+            if waiting < waited || learned > most_learned {
                 deadline = self.world.now + PATIENCE;
             }
+            (waited, most_learned) = (waiting, most_learned.max(learned));
             require!(
                 self.world.now < deadline,
                 check,
@@ -218,6 +222,13 @@ impl<'a, M: Plain> Run<'a, M> {
             self.advance(self.world.now + TICK)?;
             self.world.check_bounds()?;
         }
+    }
+
+    /// How many slots a host knows to be chosen.
+    fn known_at(&self, host: usize) -> u64 {
+        let host = &self.world.hosts[host];
+        let now = host.clock.read(self.world.now);
+        host.process.as_ref().map_or(0, |process| process.replica.status(now).chosen)
     }
 
     /// Takes the next step of a host's errand, and tells whether it is done.

@@ -136,6 +136,12 @@ impl fmt::Debug for Failure {
 
 #[cfg(test)]
 mod tests {
+    /// A node fetches 385 slots, at most six in each round trip of 300 ms.
+    #[test]
+    fn a_slow_catch_up_counts_as_progress() {
+        super::standard().run(8306).unwrap();
+    }
+
     #[test]
     #[ignore = "takes minutes unless optimized"]
     fn three_thousand_seeds_pass() {
