@@ -255,8 +255,10 @@ impl Replica {
     /// Whether the leader has lately had no commands but this node's.
     fn is_leader_idle(&self) -> bool {
         let busy_at = self.routing.others_wrote_at.max(self.routing.claimed_at);
-        // Entries that are on their way through it would only be proposed twice.
-        let just_applied = self.routing.own_progress_at == self.routing.progress_at;
+        // Entries that are on their way through it would only be proposed twice. And a ballot that
+        // has yet to get any of them chosen is not idle but slow, which `patience` judges.
+        let Routing { own_progress_at, progress_at, contention, .. } = self.routing;
+        let just_applied = own_progress_at == progress_at && contention == 0;
         busy_at.is_none_or(|at| self.clock.since(at) >= IDLE + self.round_time() * 3)
             && (!self.outbox.is_waiting() || just_applied)
             && self.furthest() == self.learner.chosen()
