@@ -179,7 +179,7 @@ fn partition<M: Plain>(world: &mut World<M>, fault: Fault, host: usize, until: T
             Fault::Kind => kind.into(),
             _ => "all".into(),
         };
-        let names = |hosts: Hosts| hosts.without(Hosts::ALL.without(seated)).names();
+        let names = |hosts: Hosts| hosts.among(seated).names();
         let (from, to) = (names(from), names(to));
         world.note(
             Topic::News,

@@ -88,6 +88,10 @@ impl Hosts {
         Hosts(self.0 & !others.0)
     }
 
+    pub fn among(self, others: Hosts) -> Hosts {
+        Hosts(self.0 & others.0)
+    }
+
     pub fn iter(self) -> impl Iterator<Item = usize> {
         (0..HOSTS.len()).filter(move |&host| self.has(host))
     }

@@ -197,7 +197,7 @@ impl<'a, M: Plain> Run<'a, M> {
         let mut errands = [Errand::default(); super::HOSTS.len()];
         loop {
             tend(self)?;
-            let due = self.world.seated().without(Hosts::ALL.without(self.world.network.healed));
+            let due = self.world.seated().among(self.world.network.healed);
             let late: Hosts =
                 due.iter().filter(|&host| !self.pursue(host, &mut errands[host])).collect();
             if late.count() == 0 {

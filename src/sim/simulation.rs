@@ -142,6 +142,13 @@ mod tests {
         super::standard().run(8306).unwrap();
     }
 
+    /// A blank node without a seat is in no newcomer's hosts file, so they cannot found a cluster.
+    #[test]
+    fn a_newcomer_starts_beside_a_blank_node_that_was_turned_away() {
+        super::standard().run(74010).unwrap();
+        super::standard().run(88256).unwrap();
+    }
+
     #[test]
     #[ignore = "takes minutes unless optimized"]
     fn three_thousand_seeds_pass() {

@@ -31,10 +31,10 @@ impl<M: Plain> World<M> {
         self.hosts.iter().position(|host| host.member == Some(member) && !host.harmed)
     }
 
-    /// Whether one more blank node with these `seats` would still be no majority of them.
+    /// Whether the blank nodes among `seats` would still be no majority of them with `host`.
     fn can_go_blank(&self, host: usize, seats: Hosts) -> bool {
         let blank = self.those(|host| host.boots > 0 && !host.knows_cluster && !host.removed);
-        blank.with(host).count() * 2 <= seats.count()
+        blank.among(seats).with(host).count() * 2 <= seats.count()
     }
 }
 
