@@ -37,3 +37,32 @@ fn a_bid_to_lead_does_not_keep_the_cluster_from_being_founded() {
         cluster.converge("alice bob", 1);
     }
 }
+
+/// Each writer took the other's new ballot for an idle leader, and cut it short at a fixed pace. A
+/// ballot that needed longer than that for its first slot never got one.
+#[test]
+fn writers_back_off_while_their_ballots_choose_nothing() {
+    let mut cluster = Cluster::new("3 checkpoint_every=1");
+    cluster.play("submit alice; settle; wait 1s; kill alice bob; start alice bob; wait 1s");
+    let transcript = cluster.play("cut kind=accept; submit alice bob; wait 3s");
+    let is_prepare = |line: &&str| line.contains("-> carol acceptor: Prepare");
+    let ballots = transcript.lines().filter(is_prepare).count();
+    assert!((2..20).contains(&ballots), "{ballots} ballots in 3 s");
+    cluster.play("heal; settle");
+    cluster.converge(THREE, 3);
+}
+
+/// Only a node with no room to write a snapshot knew the next slots, and a healthy majority that
+/// held the votes waited for it.
+#[test]
+fn a_majority_does_without_a_snapshot_that_never_comes() {
+    for policy in ["last-committer", "bully", "none"] {
+        let options = "retain_bytes=0 checkpoint_every=1";
+        let mut cluster = Cluster::new(&format!("3 {options} policy={policy}"));
+        cluster.play("kill alice; wait 2s; cut kind=commit; cut kind=report");
+        cluster.play("submit carol; answer carol; wait 2s; kill carol; start alice carol");
+        cluster.expect("heal; cut from=carol kind=piece; wait 2s", "Fetch a snapshot");
+        cluster.play("submit alice bob; settle");
+        cluster.converge(THREE, 3);
+    }
+}

@@ -36,7 +36,8 @@ impl Replica {
             self.election = Election::Idle;
             return false;
         }
-        let led = path.is_some_and(|(leader, _)| self.is_outranked_by(leader));
+        let led = path
+            .is_some_and(|(leader, _)| self.is_outranked_by(leader) || self.is_rebuilding(leader));
         let election = self.election;
         let won = match election {
             _ if self.is_leader_stuck(BYPASS) => true,
@@ -114,6 +115,12 @@ impl Replica {
             self.output.send(node, Message::Election, retry);
         }
         !higher.is_empty()
+    }
+
+    /// Whether `leader` is deciding slots again that this node has compacted. It does so only for
+    /// want of a snapshot, and a ballot from here would not reach back to them.
+    fn is_rebuilding(&self, leader: NodeId) -> bool {
+        self.peers.get(leader).is_some_and(|peer| peer.chosen < self.learner.compacted())
     }
 
     fn is_outranked_by(&self, node: NodeId) -> bool {

@@ -129,6 +129,9 @@ impl Replica {
             self.peers.get_mut(from).into_iter().for_each(|peer| peer.probes_in_vain += 1);
             self.download = None;
             self.clock.wake_at(now);
+            if !needless && !gone {
+                self.do_without_snapshot();
+            }
         } else if whole {
             self.maybe_install();
         } else if self.disk.appending_bytes < self.settings.limits.unsynced_bytes {

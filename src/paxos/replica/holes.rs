@@ -7,6 +7,10 @@
 //! 2. If none does, *survey* all acceptors. A majority that voted under one ballot settles it.
 //! 3. If that settles nothing, ask for a real ballot to *settle* the slots: the leader's, or this
 //!    node's own.
+//!
+//! A snapshot that never comes is done without, if a majority still hold the votes.
+
+use std::time::Duration;
 
 use super::Replica;
 use super::lead::COMMIT_DELAY;
@@ -17,6 +21,9 @@ use crate::paxos::types::{NodeId, Slot, Time};
 
 /// The pages that a survey, or a look for news, may be answered with.
 const SURVEY_PAGES: u32 = 32;
+
+/// How long a node tries to do without a snapshot before it asks for one again.
+const WITHOUT_SNAPSHOT: Duration = Duration::from_secs(10);
 
 #[derive(Debug, Default)]
 pub struct HoleFiller {
@@ -30,6 +37,8 @@ pub struct HoleFiller {
     pace: Pace,
     /// When the first survey went out, and the timer for the next.
     survey: Option<(Time, Retry)>,
+    /// Until then, a peer that has compacted the next slot does not count as knowing it.
+    no_snapshot_until: Time,
 }
 
 /// The probe in flight to a peer that is ahead.
@@ -62,9 +71,19 @@ impl Replica {
 
     /// The furthest that a peer which answers probes knows the log.
     pub(super) fn furthest(&self) -> Slot {
-        let chosen = self.learner.chosen();
-        let ahead = self.peers.0.iter().filter(|peer| peer.is_ahead_of(chosen, self.clock.now));
-        ahead.map(|peer| peer.chosen).max().unwrap_or(chosen)
+        let (now, chosen) = (self.clock.now, self.learner.chosen());
+        let ahead = self.peers.0.iter().filter(|peer| peer.is_ahead_of(chosen, now));
+        let sources =
+            ahead.filter(|peer| peer.compacted <= chosen || now >= self.holes.no_snapshot_until);
+        sources.map(|peer| peer.chosen).max().unwrap_or(chosen)
+    }
+
+    /// Turns to surveys and ballots for a while, if a majority have not compacted the next slot.
+    pub(super) fn do_without_snapshot(&mut self) {
+        let (now, chosen) = (self.clock.now, self.learner.chosen());
+        if self.majority_of_peers(|peer| peer.is_reachable(now) && peer.compacted <= chosen) {
+            self.holes.no_snapshot_until = now + WITHOUT_SNAPSHOT;
+        }
     }
 
     /// Whether this node trails by no more than the slots that may be in flight anyway.
