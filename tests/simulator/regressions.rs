@@ -66,3 +66,13 @@ fn a_majority_does_without_a_snapshot_that_never_comes() {
         cluster.converge(THREE, 3);
     }
 }
+
+/// After many ballots in vain, patience had grown so long that one which dragged on for seconds
+/// passed for a lost race. So its node never sat out, and bullied every other leader away.
+#[test]
+fn a_bully_that_cannot_win_sits_out_however_long_the_duel() {
+    let mut cluster = Cluster::new("3 policy=bully latency=50ms");
+    cluster.play("cut kind=promise; kill carol; start carol; submit alice; wait 30s");
+    cluster.play("heal; cut to=carol kind=promise; settle alice");
+    cluster.converge(THREE, 1);
+}

@@ -139,11 +139,13 @@ impl Replica {
     /// a race is no failure, but a node whose ballots drag on in vain only gets in the way.
     pub(super) fn note_resigned(&mut self, in_vain: Option<Duration>) {
         let patience = self.patience();
+        // No ballot waits for longer than `long_patience`, however far `patience` has doubled.
+        let race = patience.min(self.long_patience()) / 2;
         let routing = &mut self.routing;
         routing.tried_at = self.clock.now;
         match in_vain {
             None => routing.failures = 0,
-            Some(time) if time < patience / 2 => {}
+            Some(time) if time < race => {}
             Some(_) => {
                 let rest = (patience * ((1 << routing.failures.min(8)) - 1)).min(LONGEST_REST);
                 routing.rest_until = self.clock.now + rest.mul_f32(1.0 - self.random.f32() / 2.0);
