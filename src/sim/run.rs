@@ -137,7 +137,7 @@ impl<'a, M: Plain> Run<'a, M> {
             // Who founded the cluster is for the blank nodes to say, so slot 0 gets them all.
             let is_founding = configuration.first == Slot(0) && world.is_formed();
             let quorum = if is_founding { voters.count() } else { configuration.quorum };
-            while voters.count() - voters.without(healed).count() < quorum
+            while voters.among(healed).count() < quorum
                 && let Some(host) = voters.without(healed).pick(&mut world.random)
             {
                 healed = healed.with(host);

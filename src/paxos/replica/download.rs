@@ -102,6 +102,7 @@ impl Replica {
 
     pub(super) fn poll_download(&mut self) {
         let (now, chosen) = (self.clock.now, self.learner.chosen());
+        let has_rival = self.furthest() > chosen;
         let Some(download) = self.download.as_mut().filter(|download| !download.installing) else {
             return;
         };
@@ -122,7 +123,6 @@ impl Replica {
         };
         let whole = download.snapshot.is_some_and(|snapshot| download.next == snapshot.pieces());
         let gone = !self.peers.get(from).is_some_and(|peer| peer.is_reachable(now));
-        let has_rival = self.peers.0.iter().any(|peer| peer.is_ahead_of(chosen, now));
         let unstarted = download.snapshot.is_none();
         let silent = now >= download.piece_at + SILENCE || (gone && (has_rival || unstarted));
         if needless || (silent && !whole) {

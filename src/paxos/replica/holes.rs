@@ -69,13 +69,17 @@ impl Replica {
         known.max(read).max(electorate.switch().unwrap_or_default())
     }
 
-    /// The furthest that a peer which answers probes knows the log.
-    pub(super) fn furthest(&self) -> Slot {
+    /// The peers that the next slot can be had from, in their log or in a snapshot.
+    fn sources(&self) -> impl Iterator<Item = &Peer> {
         let (now, chosen) = (self.clock.now, self.learner.chosen());
-        let ahead = self.peers.0.iter().filter(|peer| peer.is_ahead_of(chosen, now));
-        let sources =
-            ahead.filter(|peer| peer.compacted <= chosen || now >= self.holes.no_snapshot_until);
-        sources.map(|peer| peer.chosen).max().unwrap_or(chosen)
+        let takes_snapshot = now >= self.holes.no_snapshot_until;
+        let ahead = self.peers.0.iter().filter(move |peer| peer.is_ahead_of(chosen, now));
+        ahead.filter(move |peer| takes_snapshot || peer.compacted <= chosen)
+    }
+
+    /// The furthest that any source knows the log.
+    pub(super) fn furthest(&self) -> Slot {
+        self.sources().map(|peer| peer.chosen).max().unwrap_or(self.learner.chosen())
     }
 
     /// Turns to surveys and ballots for a while, if a majority have not compacted the next slot.
@@ -134,8 +138,7 @@ impl Replica {
             let cost = (peer.probes_in_vain, peer.round_trip.typical());
             (peer.compacted <= chosen, std::cmp::Reverse(cost))
         };
-        let ahead = self.peers.0.iter().filter(|peer| peer.is_ahead_of(chosen, now));
-        let Some(source) = ahead.max_by_key(merit) else { return };
+        let Some(source) = self.sources().max_by_key(merit) else { return };
         let (to, end, timeout) = (source.node, source.chosen, source.timeout());
         if source.compacted > chosen {
             self.holes.fetch = None;
