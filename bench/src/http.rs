@@ -8,9 +8,9 @@ use anyhow::{Context, Result, ensure};
 use httparse::Status;
 use serde_json::Value;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::net::{TcpStream, ToSocketAddrs};
 
-/// A connection to a port on loopback, kept alive.
+/// A connection that is kept alive.
 #[derive(Debug)]
 pub struct Connection {
     stream: TcpStream,
@@ -21,8 +21,8 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn open(port: u16, token: &str) -> Result<Connection> {
-        let stream = TcpStream::connect(("127.0.0.1", port)).await?;
+    pub async fn open(address: impl ToSocketAddrs, token: &str) -> Result<Connection> {
+        let stream = TcpStream::connect(address).await?;
         stream.set_nodelay(true)?;
         Ok(Connection { stream, token: token.to_owned(), buffer: Vec::new(), body: Vec::new() })
     }

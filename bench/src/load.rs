@@ -104,7 +104,11 @@ pub async fn closed_loop<C>(
 
 /// Runs clients on this thread alone, which leaves the most processor time to the nodes.
 pub fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
+    runtime()?.block_on(work)
+}
+
+pub fn runtime() -> Result<tokio::runtime::Runtime> {
+    Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?)
 }
 
 /// A command's worth of text, which begins with its number.

@@ -9,6 +9,7 @@
 
 mod http;
 mod load;
+mod network;
 mod plan;
 mod process;
 mod report;

@@ -9,6 +9,15 @@ pub const IN_FLIGHT: [usize; 3] = [1, 256, 4096];
 pub const NODES: [usize; 4] = [3, 5, 7, 9];
 pub const SIZES: [usize; 6] = [16, 100, 1 << 10, 16 << 10, 128 << 10, 1 << 20];
 
+/// Five places, and round trips in milliseconds that are plausible between them.
+pub const REGIONS: [(&str, [u64; 5]); 5] = [
+    ("Oregon", [0, 125, 95, 175, 165]),
+    ("Ireland", [125, 0, 200, 180, 170]),
+    ("Tokyo", [95, 200, 0, 260, 70]),
+    ("São Paulo", [175, 180, 260, 0, 330]),
+    ("Singapore", [165, 170, 70, 330, 0]),
+];
+
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum, Serialize, Deserialize,
 )]
@@ -36,6 +45,8 @@ pub enum Suite {
     History,
     /// 20% packet loss by nftables, against etcd; needs root
     Loss,
+    /// Distant sites through emulated links, against etcd and NATS; needs root
+    Wide,
 }
 
 impl Suite {
@@ -43,7 +54,7 @@ impl Suite {
         match self {
             Suite::Failover => 7,
             Suite::Library | Suite::Core => 5,
-            Suite::Service | Suite::Loss | Suite::Nodes | Suite::Sizes => 3,
+            Suite::Service | Suite::Loss | Suite::Wide | Suite::Nodes | Suite::Sizes => 3,
             Suite::Sustained | Suite::Idle | Suite::Calendar | Suite::History => 1,
         }
     }

@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::net::{TcpListener, UdpSocket};
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -9,6 +10,8 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+
+use crate::network::check;
 
 /// How long a node may take to start, or to catch up, before the run is given up.
 pub const PATIENCE: Duration = Duration::from_secs(240);
@@ -95,6 +98,36 @@ impl Process {
         Ok(time.tv_sec as f64 + time.tv_nsec as f64 / 1e9)
     }
 
+    /// Shrinks the buffers of its UDP sockets to what a kernel with the usual `rmem_max` and
+    /// `wmem_max` would have granted. Those two are the whole machine's, so they are left alone.
+    pub fn cap_socket_buffers(&self) -> Result<()> {
+        const STOCK_BYTES: usize = 212_992;
+        let own = |result: libc::c_long| {
+            // SAFETY: both calls below return a new descriptor, which nothing else owns.
+            check(result).map(|number| unsafe { OwnedFd::from_raw_fd(number as RawFd) })
+        };
+        // SAFETY: pidfd_open takes no pointer, and the child is not yet reaped.
+        let child = own(unsafe { libc::syscall(libc::SYS_pidfd_open, self.child.id(), 0) })?;
+        let mut capped = 0;
+        for entry in fs::read_dir(format!("/proc/{}/fd", self.child.id()))? {
+            let entry = entry?;
+            let target = fs::read_link(entry.path()).unwrap_or_default();
+            if !target.to_string_lossy().starts_with("socket:") {
+                continue;
+            }
+            let (child, number) = (child.as_raw_fd(), entry.file_name());
+            let number: RawFd = number.to_string_lossy().parse()?;
+            // SAFETY: pidfd_getfd takes no pointer.
+            let socket = own(unsafe { libc::syscall(libc::SYS_pidfd_getfd, child, number, 0) })?;
+            let socket = socket2::Socket::from(socket);
+            socket.set_recv_buffer_size(STOCK_BYTES)?;
+            socket.set_send_buffer_size(STOCK_BYTES)?;
+            capped += 1;
+        }
+        ensure!(capped > 0, "a node has no sockets");
+        Ok(())
+    }
+
     fn counter(&self, file: &str, name: &str) -> Result<f64> {
         let value = kernel_says(&format!("/proc/{}/{file}", self.child.id()), name)?;
         Ok(value.trim_end_matches(" kB").parse()?)
@@ -137,6 +170,14 @@ pub fn free_ports<const COUNT: usize>() -> Result<[u16; COUNT]> {
         *port = free.next().context("no port is free on 127.0.0.1")?;
     }
     Ok(ports)
+}
+
+/// A free port for each of `addresses`.
+#[cfg(feature = "peers")]
+pub fn with_free_ports(
+    addresses: impl Iterator<Item = std::net::Ipv4Addr>,
+) -> Result<Vec<std::net::SocketAddr>> {
+    addresses.map(|address| Ok((address, free_ports::<1>()?[0]).into())).collect()
 }
 
 /// Tries `attempt` until it succeeds, one of `nodes` ends, or patience runs out.

@@ -9,6 +9,7 @@ mod figures;
 mod plots;
 mod tables;
 mod targets;
+mod wide;
 
 use std::path::Path;
 use std::{fmt, fs};

@@ -29,10 +29,10 @@ const CORE: [(&str, &str); 3] = [
 const RIVALS: [(&str, &str); 2] = [("synod", "synod"), ("etcd", "etcd")];
 
 /// Columns, each as a figure and its heading.
-type Columns<'a> = &'a [(&'a str, &'a str)];
+pub type Columns<'a> = &'a [(&'a str, &'a str)];
 
-const RATE: (&str, &str) = ("rate", "Commands/s");
-const P50: (&str, &str) = ("p50_ms", "p50, ms");
+pub const RATE: (&str, &str) = ("rate", "Commands/s");
+pub const P50: (&str, &str) = ("p50_ms", "p50, ms");
 const P99: (&str, &str) = ("p99_ms", "p99, ms");
 
 const HISTORY: Columns = &[
@@ -78,7 +78,8 @@ pub fn all(results: &Results) -> Vec<(&'static str, String)> {
         ("calendar", of_stages(results.case(Suite::Calendar, "synod"), CALENDAR)),
         ("history", of_stages(results.case(Suite::History, "synod"), HISTORY)),
     ];
-    tables.into_iter().filter_map(|(name, table)| Some((name, table?))).collect()
+    let tables = tables.into_iter().chain(super::wide::tables(results));
+    tables.filter_map(|(name, table)| Some((name, table?))).collect()
 }
 
 pub fn unless_empty(headings: &[&str], rows: Vec<Vec<String>>) -> Option<String> {
@@ -86,7 +87,7 @@ pub fn unless_empty(headings: &[&str], rows: Vec<Vec<String>>) -> Option<String>
 }
 
 /// A row for each case that ran, and a column for each figure.
-fn of_cases<'a>(
+pub fn of_cases<'a>(
     heading: &str,
     cases: impl Iterator<Item = (String, Case<'a>)>,
     columns: Columns,

@@ -16,7 +16,7 @@ type Target = (&'static str, Bound, Rounds);
 
 /// The targets that there are results for. One is met if its median round meets it.
 pub fn table(results: &Results) -> Option<String> {
-    let targets = [against_the_floor, against_version_1, against_peers, over_time]
+    let targets = [against_the_floor, against_version_1, against_peers, far_apart, over_time]
         .map(|targets| targets(results));
     let measured = targets.into_iter().flatten().filter(|target| target.2.median().is_finite());
     let rows = measured.map(|(what, bound, reached)| {
@@ -75,6 +75,35 @@ fn against_peers(results: &Results) -> Vec<Target> {
         ("Linearizable `view 1`, 256 connections: rate ÷ etcd's", AtLeast(2.0), service("rate", ["synod read 256", "etcd read 256"])),
         ("20% loss, 1 in flight: p99 ÷ etcd's", AtMost(0.02), fault(Suite::Loss, "p99_ms")),
         ("Failover: time ÷ etcd's", AtMost(0.1), fault(Suite::Failover, "ms")),
+    ]
+}
+
+#[rustfmt::skip]
+fn far_apart(results: &Results) -> Vec<Target> {
+    let figure = |case: &str, name| results.case(Suite::Wide, &format!("synod {case}")).figure(name);
+    let useful = |case| figure(case, "useful_percent");
+    let over_etcd = |case| useful(case).over(&results.case(Suite::Wide, &format!("etcd {case}")).figure("useful_percent"));
+    let kept = |case, usual| figure(case, "rate").over(&figure(usual, "rate"));
+    vec![
+        ("20 Mbit/s, 60 ms: useful, %", AtLeast(70.0), useful("narrow")),
+        ("20 Mbit/s, 60 ms: overflow, %", AtMost(3.0), figure("narrow", "overflow_percent")),
+        ("20 Mbit/s, 60 ms: useful ÷ etcd's", AtLeast(1.0), over_etcd("narrow")),
+        ("5 Mbit/s, 20 ms: useful, %", AtLeast(70.0), useful("home")),
+        ("5 Mbit/s, 20 ms: overflow, %", AtMost(3.0), figure("home", "overflow_percent")),
+        ("5 Mbit/s, 20 ms: useful ÷ etcd's", AtLeast(1.0), over_etcd("home")),
+        ("1 Gbit/s, 60 ms: commands/s", AtLeast(250_000.0), figure("fat", "rate")),
+        ("100 Mbit/s, 60 ms, 1% loss: useful, %", AtLeast(60.0), useful("lossy")),
+        ("Beside CUBIC: useful, %", AtLeast(25.0), useful("beside cubic")),
+        ("Beside CUBIC: TCP's share, %", AtLeast(25.0), figure("beside cubic", "tcp_percent")),
+        ("Beside BBR: useful, %", AtLeast(25.0), useful("beside bbr")),
+        ("Beside BBR: TCP's share, %", AtLeast(25.0), figure("beside bbr", "tcp_percent")),
+        ("Three sites all writing: round trips", AtMost(1.15), figure("three sites", "round_trips")),
+        ("Five sites all writing: round trips", AtMost(1.65), figure("five sites", "round_trips")),
+        ("One slow path: rate ÷ even paths'", AtLeast(0.9), kept("slow path", "even paths")),
+        ("One slow path, stock buffers: rate ÷ even paths'", AtLeast(0.9), kept("stock slow path", "even paths")),
+        ("Stock buffers, 1 Gbit/s: rate ÷ large buffers'", AtLeast(0.9), kept("stock fat", "fat")),
+        ("Stock buffers, loopback: rate ÷ large buffers'", AtLeast(0.9), kept("stock loopback", "loopback")),
+        ("Blank node: time ÷ what the spare bandwidth needs", AtMost(2.0), figure("blank", "of_needed")),
     ]
 }
 

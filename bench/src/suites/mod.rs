@@ -4,6 +4,7 @@ mod cases;
 mod history;
 mod service;
 mod upkeep;
+mod wide;
 
 use std::collections::BTreeMap;
 use std::process::Command;
@@ -31,6 +32,7 @@ fn cases(suite: Suite, setting: &Setting) -> Cases {
         Suite::Service => service::throughput(&mut cases),
         Suite::Failover => service::failovers(&mut cases),
         Suite::Loss => service::losses(&mut cases),
+        Suite::Wide => wide::all(&mut cases, setting),
         Suite::Sustained => cases.add_library("library".into(), 60.0, Scenario::of(4096)),
         Suite::Nodes => {
             for (nodes, in_flight) in NODES.into_iter().flat_map(|n| [(n, 1), (n, 4096)]) {
@@ -80,7 +82,12 @@ pub fn run(
         }
     }
     let names: Vec<String> = cases.into_iter().map(|case| case.0).collect();
-    let setting = describe(setting, &names)?;
+    let mut setting = describe(setting, &names)?;
+    if suite == Suite::Wide {
+        let control = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_congestion_control")?;
+        setting.insert("TCP".to_owned(), control.trim().to_owned());
+        setting.insert("Links".to_owned(), crate::network::emulator()?.to_owned());
+    }
     Ok(Some(Run { setting, cases: names.into_iter().zip(samples).collect() }))
 }
 

@@ -3,11 +3,12 @@
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use futures_util::future::select_ok;
 
 use super::cases::Cases;
 use crate::load::{block_on, closed_loop};
+use crate::network::Namespace;
 use crate::process::output;
 use crate::results::Sample;
 use crate::setting::Setting;
@@ -46,10 +47,10 @@ pub fn failovers(cases: &mut Cases) {
 }
 
 pub fn losses(cases: &mut Cases) {
-    cases.add("synod", |setting| in_a_network_namespace(|| lossy::<Program>(setting, 3.0)));
+    cases.add("synod", |setting| Namespace::new()?.enter(|| lossy::<Program>(setting, 3.0)));
     // etcd answers so few writes a second that it needs longer to have a 99th percentile.
     #[cfg(feature = "peers")]
-    cases.add("etcd", |setting| in_a_network_namespace(|| lossy::<Etcd>(setting, 15.0)));
+    cases.add("etcd", |setting| Namespace::new()?.enter(|| lossy::<Etcd>(setting, 15.0)));
 }
 
 /// Starts a cluster, measures it, and checks that it holds what it acknowledged.
@@ -128,31 +129,9 @@ fn lossy<S: Service>(setting: &Setting, seconds: f64) -> Result<Sample> {
                 "add rule ip loss input {packets} numgen random mod 100 < {LOSS_PERCENT} drop"
             ))?;
         }
-        // A write may time out, or meet an election. Its caller would try again.
-        let persist = async |client: &mut S::Client| {
-            for _ in 0..20 {
-                if ledger.write::<S>(client).await.is_ok() {
-                    return Ok(1);
-                }
-            }
-            ledger.write::<S>(client).await
-        };
+        let persist = async |client: &mut S::Client| ledger.persist::<S>(client).await;
         let sample = closed_loop(setting.span(seconds), client, persist).await;
         nft("delete table ip loss")?;
         sample
     })
-}
-
-/// Runs `work` on a thread with a loopback and a firewall of its own, which its children share.
-fn in_a_network_namespace(work: impl FnOnce() -> Result<Sample> + Send) -> Result<Sample> {
-    let isolated = || {
-        // SAFETY: unshare takes no pointer, and with this flag affects the calling thread alone.
-        let entered = unsafe { libc::unshare(libc::CLONE_NEWNET) } == 0;
-        let error = std::io::Error::last_os_error();
-        ensure!(entered, "cannot make a network namespace, which needs root: {error}");
-        output(Command::new("ip").args(["link", "set", "lo", "up"]))?;
-        work()
-    };
-    std::thread::scope(|scope| scope.spawn(isolated).join())
-        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -11,3 +11,4 @@ pub mod nats;
 pub mod program;
 pub mod replica;
 pub mod service;
+pub mod spread;

@@ -39,7 +39,7 @@ impl Program {
 
     pub async fn connect(&self, node: usize) -> Result<Connection> {
         let token = fs::read_to_string(self.data(node).join("token"))?;
-        Connection::open(self.http_ports[node], token.trim()).await
+        Connection::open(("127.0.0.1", self.http_ports[node]), token.trim()).await
     }
 
     /// Tries `attempt` until it succeeds, as long as every node is running.

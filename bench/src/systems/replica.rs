@@ -3,7 +3,7 @@
 //! It takes one order a line on standard input, and answers each with a line, both as JSON.
 //!
 //! Version 1 is measured through its own build of this file. For that comparison to hold, the
-//! arguments, the orders, the answers and the load must stay as they are there.
+//! arguments, the orders, the answers and the load that it knows must stay as they are there.
 
 use std::collections::VecDeque;
 use std::ops::Add;
@@ -14,9 +14,9 @@ use anyhow::{Context as _, Result, ensure};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use serde_json::json;
-use synod::{Builder, Context, Member, Node, StateMachine};
+use synod::{Builder, Context, Member, Node, Standing, StateMachine};
 
-use crate::load::{Meter, Span};
+use crate::load::{COMMAND_BYTES, Meter, Span};
 use crate::process::PATIENCE;
 use crate::results::Sample;
 
@@ -29,6 +29,9 @@ pub struct Args {
     directory: PathBuf,
     /// The members, as JSON.
     members: String,
+    /// Keep every command in the state, so that a snapshot is as large as the history.
+    #[arg(long)]
+    keep: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -39,12 +42,25 @@ pub enum Order {
     Load { span: Span, in_flight: usize, bytes: usize, first: u64 },
     /// Answers with the tally of the commands applied, and the library's digest of them.
     Read,
+    /// Answers once this node leads.
+    Lead,
+    /// Proposes `count` commands, and answers at once with their tally.
+    Submit { count: usize, first: u64 },
+    /// Answers at once with this node's `Progress`.
+    Progress,
 }
 
-/// The state machine: it counts commands, and sums a hash of every byte of each.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Progress {
+    pub applied: u64,
+    pub votes: bool,
+    pub ballots_started: u64,
+}
+
+/// A count of commands, and the sum of a hash of every byte of each.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Tally {
-    commands: u64,
+    pub commands: u64,
     checksum: u64,
 }
 
@@ -63,19 +79,29 @@ impl Add for Tally {
     }
 }
 
-impl StateMachine for Tally {
+#[derive(Serialize, Deserialize)]
+struct State {
+    tally: Tally,
+    kept: Option<ByteBuf>,
+}
+
+impl StateMachine for State {
     type Command = ByteBuf;
     type Output = ();
 
     fn apply(&mut self, command: ByteBuf, _: &Context) {
-        *self = *self + Tally::of(&command);
+        self.tally = self.tally + Tally::of(&command);
+        if let Some(kept) = &mut self.kept {
+            kept.extend_from_slice(&command);
+        }
     }
 }
 
 pub fn serve(args: Args) -> Result<()> {
     let members: Vec<Member> = serde_json::from_str(&args.members)?;
     let size = members.len();
-    let builder = Builder::new(args.name, args.directory, Tally::default);
+    let empty = move || State { tally: Tally::default(), kept: args.keep.then(ByteBuf::new) };
+    let builder = Builder::new(args.name, args.directory, empty);
     let node = builder.members(members).cluster_key(KEY).timeout(PATIENCE).start()?;
     for line in std::io::stdin().lines() {
         let answer = match serde_json::from_str(&line?)? {
@@ -83,14 +109,27 @@ pub fn serve(args: Args) -> Result<()> {
             Order::Load { span, in_flight, bytes, first } => {
                 json!(load(&node, span, vec![ByteBuf::from(vec![b'x'; bytes]); in_flight], first)?)
             }
-            Order::Read => json!((node.read(|tally| *tally)?, node.status().digest)),
+            Order::Read => json!((node.read(|state| state.tally)?, node.status().digest)),
+            Order::Lead => json!(node.lead(PATIENCE).wait()?),
+            Order::Submit { count, first } => {
+                let mut commands = vec![ByteBuf::from([b'x'; COMMAND_BYTES]); count];
+                let tally = number(&mut commands, first);
+                node.propose_all(&commands)?;
+                json!(tally)
+            }
+            Order::Progress => json!(Progress {
+                // A node that is installing a snapshot may have no state to read.
+                applied: node.read_local(|state| state.tally.commands).unwrap_or(0),
+                votes: node.status().standing == Standing::Voter,
+                ballots_started: node.stats().ballots_started,
+            }),
         };
         println!("{answer}");
     }
     Ok(())
 }
 
-fn form(node: &Node<Tally>, size: usize) -> Result<()> {
+fn form(node: &Node<State>, size: usize) -> Result<()> {
     let started = Instant::now();
     while node.status().members.iter().filter(|peer| peer.voter && peer.reachable).count() < size {
         ensure!(started.elapsed() < PATIENCE, "the cluster did not form: {:?}", node.status());
@@ -99,9 +138,17 @@ fn form(node: &Node<Tally>, size: usize) -> Result<()> {
     Ok(())
 }
 
+/// Makes each command begin with a number of its own.
+fn number(commands: &mut [ByteBuf], first: u64) -> Tally {
+    commands.iter_mut().zip(first..).fold(Tally::default(), |tally, (command, number)| {
+        command[..8].copy_from_slice(&number.to_le_bytes());
+        tally + Tally::of(command)
+    })
+}
+
 /// Keeps as many commands in flight as there are `buffers`, numbering them from `first`.
 fn load(
-    node: &Node<Tally>,
+    node: &Node<State>,
     span: Span,
     mut buffers: Vec<ByteBuf>,
     first: u64,
@@ -111,10 +158,7 @@ fn load(
     let mut tickets = VecDeque::with_capacity(buffers.len());
     while meter.running() {
         let fresh = &mut buffers[tickets.len()..];
-        for command in &mut *fresh {
-            command[..8].copy_from_slice(&(first + proposed.commands).to_le_bytes());
-            proposed = proposed + Tally::of(command);
-        }
+        proposed = proposed + number(fresh, first + proposed.commands);
         let sent = Instant::now();
         tickets.extend(node.propose_all(&*fresh)?.into_iter().map(|ticket| (sent, ticket)));
 

@@ -1,17 +1,18 @@
 //! What synod's program, etcd and NATS have in common, so that one case can load any of them.
 
 use std::cell::Cell;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
 use crate::process::Process;
 use crate::setting::Setting;
 
-/// Three server processes that clients reach over TCP.
+/// Server processes that clients reach over TCP.
 pub trait Service: Sized {
     type Client;
 
-    /// Starts a fresh cluster, and returns once it takes writes.
+    /// Starts a fresh cluster of three on loopback, and returns once it takes writes.
     async fn start(setting: &Setting) -> Result<Self>;
 
     /// The node that writes are quickest at.
@@ -47,6 +48,17 @@ impl Ledger {
         self.record(1, async |number| S::write(client, number).await).await
     }
 
+    /// A write may time out, or meet an election. Its caller would try again.
+    pub async fn persist<S: Service>(&self, client: &mut S::Client) -> Result<u64> {
+        for _ in 0..20 {
+            if self.write::<S>(client).await.is_ok() {
+                return Ok(1);
+            }
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+        self.write::<S>(client).await
+    }
+
     /// Accounts for `count` writes that `send` makes, given the number of the first.
     pub async fn record(
         &self,
@@ -60,6 +72,11 @@ impl Ledger {
 
     pub fn sent(&self) -> u64 {
         self.sent.get()
+    }
+
+    #[cfg(feature = "peers")]
+    pub fn acknowledged(&self) -> u64 {
+        self.acknowledged.get()
     }
 
     /// Waits until `nodes` agree, and hold what was acknowledged. A write that was abandoned,
@@ -84,7 +101,7 @@ impl Ledger {
 
 /// Both directions of the TCP connections to `ports`.
 #[cfg(feature = "peers")]
-pub fn connections_to(ports: [u16; 3]) -> Vec<String> {
-    let ports = ports.map(|port| port.to_string()).join(", ");
+pub fn connections_to(peers: &[std::net::SocketAddr]) -> Vec<String> {
+    let ports = peers.iter().map(|peer| peer.port().to_string()).collect::<Vec<_>>().join(", ");
     vec![format!("tcp dport {{ {ports} }}"), format!("tcp sport {{ {ports} }}")]
 }
