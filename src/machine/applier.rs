@@ -17,7 +17,7 @@ use super::{Encoding, decode};
 use crate::paxos::entry::Commands;
 use crate::paxos::{
     Agreed, BackgroundTask, ChangeError, CommandId, Digest, Input, MILESTONE, Progress, Route,
-    Slot, Source, Step, Task,
+    Slot, Source, Step, Suspects, Task,
 };
 use crate::storage::{CHECKPOINT, DataDir, Doing, INCOMING, OUTGOING, Result, STATE, StorageError};
 
@@ -160,11 +160,12 @@ impl<M: StateMachine> Applier<M> {
             }
             // The snapshot that replaces the machine holds the outcomes that were just dropped.
             self.progress = Progress { answered, milestones: Vec::new(), ..self.progress };
-            let reason = match self.ledger.digest.index {
-                last if last > first => format!("{error} (at one of commands {first} to {last})"),
-                _ => format!("{error} (at command {first})"),
+            let last = self.ledger.digest.index.max(first);
+            let reason = match last > first {
+                true => format!("{error} (at one of commands {first} to {last})"),
+                false => format!("{error} (at command {first})"),
             };
-            report.inputs.push(self.condemn(reason));
+            report.inputs.extend([Input::FailedOn(Suspects(first, last)), self.condemn(reason)]);
             return Ok(());
         }
         self.progress.end = end;

@@ -52,6 +52,20 @@ pub struct Trailer {
     /// For repairs: the sender's state is damaged, so it has no snapshot to give.
     #[serde(rename = "d", skip_serializing_if = "std::ops::Not::not")]
     pub stateless: bool,
+    /// For repairs: the commands that the sender was applying when it lost its state.
+    #[serde(rename = "f", skip_serializing_if = "Option::is_none")]
+    pub failed_on: Option<Suspects>,
+}
+
+/// The indexes of the first and the last command of a batch that a state machine failed on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Suspects(pub u64, pub u64);
+
+impl Suspects {
+    /// Whether one command can be to blame for both. Each node makes its own batches.
+    pub fn overlap(self, other: Suspects) -> bool {
+        self.0 <= other.1 && other.0 <= self.1
+    }
 }
 
 /// For the table of peers: who is running, who hears whom, and the round trip.

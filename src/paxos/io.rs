@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::agreed::Agreed;
 use super::entry::Commands;
-use super::heartbeat::Digest;
+use super::heartbeat::{Digest, Suspects};
 use super::message::{Envelope, Message, SnapshotId};
 use super::record::{Identity, Record, Write};
 use super::settings::Member;
@@ -71,6 +71,8 @@ pub enum Input {
     /// The applier has closed a damaged state machine, and applies nothing until a
     /// [`Task::Install`].
     StateLost(String),
+    /// The state machine failed on one of these commands. [`Input::StateLost`] follows.
+    FailedOn(Suspects),
     /// Something that a worker wants an operator to hear about.
     Warning(String),
 }

@@ -112,6 +112,29 @@ fn a_command_that_every_machine_fails_stops_them_all_and_costs_nothing() {
 }
 
 #[test]
+fn a_command_that_fails_again_stops_both_nodes_though_the_third_is_down() {
+    let mut cluster = compacted("");
+    let transcript = cluster.forbid("kill carol; poison alice bob; submit alice; wait 5s", "aside");
+    assert_eq!(transcript.matches("the same command has failed again").count(), 2, "{transcript}");
+    cluster.forbid("mend; start alice bob; wait 1s", "snapshot");
+    cluster.converge("alice bob", 21);
+}
+
+#[test]
+fn a_running_member_that_is_past_a_command_repairs_all_who_failed_on_it() {
+    let mut cluster = compacted("");
+    cluster.forbid("poison alice bob; submit alice; wait 5s", "stops");
+    cluster.converge(THREE, 21);
+}
+
+#[test]
+fn rot_at_two_nodes_blames_no_command_and_waits_for_the_third() {
+    let mut cluster = compacted("");
+    cluster.forbid("kill carol; find_rot alice bob; wait 10s; start carol; wait 5s", "stops");
+    cluster.converge(THREE, 20);
+}
+
+#[test]
 fn a_node_whose_state_is_damaged_again_and_again_stops() {
     let mut cluster = compacted("");
     for aside in 1..=3 {

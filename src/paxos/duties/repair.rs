@@ -4,8 +4,9 @@
 //! nothing is learned, proposed or read until a snapshot has arrived that reaches its end. The node
 //! therefore never applies a command again that its state machine has failed on.
 //!
-//! Its heartbeats say so, and its peers ask it for no snapshot. If all members say the same, the
-//! fault is likelier the program's than the disks', and they stop.
+//! Its heartbeats say so, and its peers ask it for no snapshot. If all members say the same, or
+//! the same command has failed again at another member and no running one has a state, the fault is
+//! likelier the program's than the disks', and they stop.
 
 use super::*;
 
@@ -19,6 +20,8 @@ const MAX_REPAIRS: u32 = 3;
 pub struct Repair {
     losses: u32,
     hopeless_since: Option<Time>,
+    /// The commands that cost the state, if any did. A new state clears it.
+    pub failed_on: Option<Suspects>,
 }
 
 impl Repair {
@@ -36,17 +39,30 @@ impl Repair {
                  nothing was deleted this time: check its disk, and start it again"
             ));
         }
-        // A member that is silent may have a state, and is waited for.
-        let is_hopeless = peers.all.iter().all(|peer| peer.guest || peer.lacks_state())
+        // A member that is silent may have a state. It is waited for, unless a command is to blame.
+        let is_repeat = self.has_failed_again(peers);
+        let has_none = |peer: &Peer| peer.lacks_state() || is_repeat && !peer.is_reachable(io.now);
+        let is_hopeless = peers.all.iter().all(|peer| peer.guest || has_none(peer))
             && source(log, peers, io.now).is_none();
         self.hopeless_since = is_hopeless.then(|| self.hopeless_since.unwrap_or(io.now));
         let since = self.hopeless_since?;
         (peers.all.is_empty() || io.due(since + FAREWELL)).then(|| {
+            let finding = match is_repeat {
+                true => {
+                    "the same command has failed again at a peer, and none that runs is past it"
+                }
+                false => "no peer has a state that is past this",
+            };
             format!(
-                "{damage}; no peer has a state that is past this, so nothing was deleted: if the \
-                 state machine is at fault, mend it and start again, and otherwise restore a backup"
+                "{damage}; {finding}, so nothing was deleted: if the state machine is at fault, \
+                 mend it and start again, and otherwise restore a backup"
             )
         })
+    }
+
+    fn has_failed_again(&self, peers: &Peers) -> bool {
+        let mut theirs = peers.all.iter().filter_map(|peer| peer.trailer().failed_on);
+        self.failed_on.is_some_and(|ours| theirs.any(|theirs| ours.overlap(theirs)))
     }
 }
 

@@ -64,6 +64,7 @@ impl Replica {
             intent: self.operations.intent(self.peers.own.node),
             copies: self.twins.news(to.node, now),
             stateless,
+            failed_on: self.repair.failed_on,
         };
         Heartbeat {
             sender: self.own.clone(),

@@ -40,6 +40,7 @@ impl Replica {
             Input::ExportFailed(reason) => upload.unwrap().on_export_failed(&reason, io),
             Input::Damaged(failed, reason) => self.on_damaged(failed, reason),
             Input::StateLost(reason) => self.lose_state(reason),
+            Input::FailedOn(suspects) => self.repair.failed_on = Some(suspects),
             Input::Warning(text) => io.tell(Event::Warning(text)),
             Input::Read { request, bytes } => upload.unwrap().on_read(request, &bytes, io),
             Input::Appended { bytes } => self.downloader.appending_bytes -= bytes,
@@ -48,6 +49,7 @@ impl Replica {
                 let Some(agreed) = agreed else { return };
                 self.checkpoints.note_installed(agreed.end(), writer.log_bytes);
                 log.install(agreed);
+                self.repair.failed_on = None;
                 self.after_advance();
             }
         }
