@@ -71,7 +71,7 @@ pub struct FiledList {
 }
 
 impl FiledList {
-    fn open(directory: &Path) -> io::Result<FiledList> {
+    pub fn open(directory: &Path) -> io::Result<FiledList> {
         let path = directory.join("list");
         let (list, engine) = match fs::read(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Default::default(),

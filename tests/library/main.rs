@@ -9,6 +9,7 @@ mod examples;
 mod membership;
 mod network;
 mod observing;
+mod poison;
 mod promises;
 mod recovery;
 mod sealing;

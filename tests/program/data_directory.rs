@@ -1,6 +1,10 @@
-//! A data directory that is deleted, reset, or on a full disk.
+//! A data directory that is deleted, rotten, rolled back, reset, or on a full disk.
 
+use std::fs;
 use std::path::Path;
+use std::time::Instant;
+
+use serde_json::json;
 
 use crate::harness::*;
 
@@ -13,6 +17,56 @@ fn a_node_whose_directory_is_deleted_exits_and_says_why() {
     alice.wipe();
     alice.exited().failed_with(&[alice.data.to_str().unwrap(), "was deleted"]);
     assert!(!alice.data.exists());
+}
+
+#[test]
+fn rot_in_the_last_three_writes_is_not_taken_for_a_power_cut() {
+    let cluster = Cluster::start(1);
+    let [alice] = cluster.first();
+    let last = numbered("among the last", 3);
+    last.iter().for_each(|text| drop(alice.tweet(text)));
+    alice.kill();
+    files::rot_from(&alice.data, &last[0]);
+    fs::write(alice.data.join("log/mark"), "unreadable").unwrap();
+    files::assert_untouched(&alice.data, || {
+        run(synod().arg("check").arg(&alice.data), "").failed_with(&[".wal", "damaged"]);
+        run(&mut alice.command(&[]), "tweet more\n").failed_with(&[".wal", "damaged"]);
+    });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_node_that_is_killed_as_it_notices_a_rollback_never_votes_again() {
+    let cluster = Cluster::start(3);
+    let ([alice, bob, carol], older) = (cluster.first(), cluster.path("older"));
+    carol.kill();
+    files::copy(&carol.data, &older);
+    carol.start();
+    bob.kill();
+    numbered("forgotten", 20).iter().for_each(|text| drop(alice.tweet(text)));
+    carol.kill();
+    carol.wipe();
+    fs::rename(older, &carol.data).unwrap();
+
+    // Alice, the only witness, speaks up while carol's disk hangs in the middle of a write.
+    alice.signal(libc::SIGSTOP);
+    let sabotage = Sabotage::start(carol);
+    carol.queue("before the disk hangs");
+    sabotage.stall_syncs(true);
+    carol.post("/v1/tweets?timeout=0.1", json!({ "text": "as it hangs" }));
+    let (before, woken) = (files::stamps(&carol.data).len(), Instant::now());
+    alice.signal(libc::SIGCONT);
+    wait_until("carol makes a note, or has had ample time to", || {
+        files::stamps(&carol.data).len() > before || woken.elapsed() > DEADLINE / 4
+    });
+    [carol, alice].into_iter().for_each(Node::kill);
+
+    [carol, bob].into_iter().for_each(Node::start);
+    let reply = bob.post("/v1/tweets?timeout=4", json!({ "text": "a second history" }));
+    assert_eq!(reply.status, 202, "{reply:?}");
+    alice.start();
+    bob.wait_for("his queue is empty", |servers| servers["pending"] == 0);
+    assert_eq!(texts(&cluster.agree())[..20], numbered("forgotten", 20));
 }
 
 #[test]

@@ -53,6 +53,22 @@ pub fn rot(directory: &Path, text: &str) -> String {
     found.unwrap_or_else(|| panic!("no log segment holds {text:?}"))
 }
 
+/// Flips one bit in the write that holds `text`, and in every later write of its log segment.
+pub fn rot_from(directory: &Path, text: &str) {
+    /// Where a write's header has its length.
+    const LENGTH: std::ops::Range<usize> = 12..16;
+    let find = |bytes: &[u8]| bytes.windows(text.len()).position(|bytes| bytes == text.as_bytes());
+    let mut segments = contents(directory).into_iter().filter(|(path, _)| is_segment(path));
+    let (path, mut bytes) = segments.find(|(_, bytes)| find(bytes).is_some()).unwrap();
+    let (from, mut end) = (find(&bytes).unwrap(), 0);
+    let length = |write: &[u8]| Some(u32::from_le_bytes(write.get(LENGTH)?.try_into().ok()?));
+    while let Some(length @ 1..) = length(&bytes[end..]) {
+        end += length as usize;
+        bytes[end - 1] ^= u8::from(end > from);
+    }
+    fs::write(directory.join(path), bytes).unwrap();
+}
+
 /// Leaves half a write behind the end of the log, as a power cut can.
 pub fn tear(directory: &Path) {
     let mut segments = contents(directory).into_iter().filter(|(path, _)| is_segment(path));

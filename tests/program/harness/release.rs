@@ -21,7 +21,7 @@ pub enum Release {
     /// The program that `SYNOD_VERSION_1` names, or else one that is built from git on first use.
     /// That takes a while, so a test that uses it is ignored by default.
     Version1,
-    /// The program under test.
+    /// The program under test. `tests/against-version-1` puts version 1 in its place.
     Current,
 }
 
@@ -29,8 +29,8 @@ impl Release {
     /// This release's program, deaf to any `SYNOD_` setting of whoever runs the tests.
     pub fn command(self) -> Command {
         let program = match self {
-            Release::Version1 => VERSION_1.as_path(),
-            Release::Current => Path::new(CURRENT),
+            Release::Current if env::var_os("SYNOD_TEST_VERSION_1").is_none() => Path::new(CURRENT),
+            _ => VERSION_1.as_path(),
         };
         command_without(program, &["SYNOD_"])
     }
