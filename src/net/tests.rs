@@ -194,6 +194,25 @@ fn a_new_session_replaces_the_last_unless_that_proves_itself_again() {
 }
 
 #[test]
+fn a_key_that_is_given_up_opens_nothing_more_even_in_a_proven_session() {
+    let ((mut alice, mut bob), accept) = (connected(KEY), sample("accept"));
+    let (old, new) = (KEY.unwrap(), [7; 32]);
+    let recorded = alice.encode(&accept);
+    bob.message(&recorded);
+
+    assert!(bob.wire.change_key(&new, [8; 32]));
+    assert_eq!(bob.decode(&alice.encode(&accept)), Err(Rejection::Unauthentic));
+    bob.wire.also_accept(old);
+    assert!(alice.wire.change_key(old, [9; 32]));
+    alice.wire.also_accept(&new);
+    connect(&mut alice, &mut bob);
+    assert_eq!(bob.message(&alice.encode(&accept)), accept);
+    assert_eq!(alice.message(&bob.encode(&accept)), accept);
+    assert!(!matches!(bob.decode(&recorded), Ok(Opened::Message(..))));
+    assert!(!End::alice(None, 0).wire.change_key(&new, [8; 32]));
+}
+
+#[test]
 fn a_busy_socket_does_not_push_another_sockets_datagrams_out_of_the_window() {
     let (mut alice, mut bob) = connected(KEY);
     let (late, accept) = (alice.encode(&sample("commit")), sample("accept"));

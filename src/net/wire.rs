@@ -101,6 +101,13 @@ impl Wire {
         self.sealer.iter_mut().for_each(|sealer| sealer.also_accept(key));
     }
 
+    /// Forgets every key and session, as a restart would, and seals with `key` from now on. Returns
+    /// false if the wire has no key, since sealing would change how much fits into a datagram.
+    pub fn change_key(&mut self, key: &[u8], entropy: [u8; 32]) -> bool {
+        self.handshakes.clear();
+        self.sealer.as_mut().map(|sealer| *sealer = Sealer::new(key, entropy)).is_some()
+    }
+
     /// The size of `message` as a datagram, without padding.
     pub fn size(&self, message: &Message) -> usize {
         let mut counter = ByteCounter(0);

@@ -10,6 +10,7 @@ use std::time::Duration;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::cluster_keys::check_further_keys;
 use super::encoder::Encoder;
 use super::error::StartError;
 use super::handle::Node;
@@ -26,8 +27,6 @@ use crate::paxos::{
 use crate::storage::{DataDir, Geometry, RealFileSystem, StorageError};
 
 const MAX_NAME_BYTES: usize = 64;
-/// A forged datagram is tried against every key.
-const MAX_FURTHER_KEYS: usize = 4;
 /// The longest DNS name.
 const MAX_HOST_BYTES: usize = 253;
 /// From room for a heartbeat with the longest name and host, up to a jumbo frame.
@@ -172,9 +171,9 @@ impl<M: StateMachine> Builder<M> {
     /// Also accepts datagrams that are sealed with `key`, which this node never sends with. Each
     /// call adds a key, up to four.
     ///
-    /// To change the cluster's key while it runs, restart the nodes one at a time, in three rounds:
+    /// To change the cluster's key while it runs, go through the nodes in three rounds:
     /// first to accept the new key too, then to send with it and accept the old one too, and last
-    /// with the new key alone.
+    /// with the new key alone. At each, restart it or call [`Node::set_keys`].
     pub fn also_accept(mut self, key: impl Into<Vec<u8>>) -> Self {
         self.further_keys.push(key.into());
         self
@@ -271,7 +270,7 @@ impl<M: StateMachine> Builder<M> {
     pub fn start(self) -> Result<Node<M>, StartError> {
         let settings = self.settings()?;
         self.check_security()?;
-        self.check_further_keys()?;
+        check_further_keys(self.key.is_some(), &self.further_keys)?;
         let data_dir = self.open()?;
         let sockets = match &self.ports {
             Some(ports) => ports.sockets()?,
@@ -374,21 +373,6 @@ impl<M: StateMachine> Builder<M> {
             Settings { own, hosts: self.members.clone(), policy, founding, version, limits };
         settings.check().map_err(StartError::Invalid)?;
         Ok(settings)
-    }
-
-    fn check_further_keys(&self) -> Result<(), StartError> {
-        let count = self.further_keys.len();
-        let problem = match self.further_keys.iter().map(Vec::len).min() {
-            Some(_) if self.key.is_none() => "needs a cluster key to send with".into(),
-            Some(bytes) if bytes < MIN_KEY_BYTES => {
-                format!("has a key of {bytes} bytes, and each needs {MIN_KEY_BYTES} or more")
-            }
-            _ if count > MAX_FURTHER_KEYS => {
-                format!("has {count} keys, and the limit is {MAX_FURTHER_KEYS}")
-            }
-            _ => return Ok(()),
-        };
-        Err(StartError::Invalid(format!("also_accept {problem}")))
     }
 
     fn check_security(&self) -> Result<(), StartError> {

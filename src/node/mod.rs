@@ -40,6 +40,7 @@ macro_rules! doctest_with_node {
 mod acceptor;
 mod admission;
 mod builder;
+mod cluster_keys;
 mod encoder;
 mod engine;
 mod error;

@@ -28,7 +28,7 @@ pub struct Transport {
     /// By role, and none once the node has stopped.
     sockets: Vec<Socket>,
     inbox: Option<Inbox>,
-    wire: Wire,
+    pub wire: Wire,
     pub addresses: AddressBook,
     pub faults: Faults,
     /// By when they are due, and then by order of arrival.
