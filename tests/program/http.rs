@@ -8,6 +8,8 @@ use serde_json::{Value, json};
 use crate::harness::*;
 
 mod followers;
+mod protocols;
+mod proxy;
 mod requests;
 
 /// Asserts that `reply` is an error in the one form, and returns its message.
@@ -88,6 +90,14 @@ fn batch(
     let reply = node.request("POST", "/v1/batch?timeout=50", headers, &body);
     assert_eq!(reply.status, 200, "{}", reply.text);
     reply.text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+/// The command that runs `node` with a limit on its open files.
+fn with_open_files(node: &Node, files: usize) -> std::process::Command {
+    let (node, mut limited) = (node.command(&["--headless"]), std::process::Command::new("sh"));
+    limited.args(["-c", &format!("ulimit -n {files} && exec \"$@\""), "sh"]);
+    limited.arg(node.get_program()).args(node.get_args());
+    limited
 }
 
 fn tweets(count: usize, width: usize) -> impl Iterator<Item = Value> {
@@ -337,13 +347,7 @@ fn oversized_malformed_and_slow_requests_are_told_why() {
 fn a_crowd_is_refused_before_it_can_use_up_the_nodes_files() {
     let cluster = Cluster::new(1);
     let [alice] = cluster.first();
-    let node = alice.command(&["--headless"]);
-    let mut limited = std::process::Command::new("sh");
-    limited
-        .args(["-c", "ulimit -n 600 && exec \"$@\"", "sh"])
-        .arg(node.get_program())
-        .args(node.get_args());
-    alice.start_with(&mut limited);
+    alice.start_with(&mut with_open_files(alice, 600));
 
     // 600 files, less the 256 that the node keeps for itself.
     let follow = || send_head(alice, "GET /v1/events HTTP/1.1", "");

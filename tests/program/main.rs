@@ -24,6 +24,7 @@ mod promises;
 mod prompt;
 mod readme;
 mod recovery;
+mod remote;
 mod replication;
 mod rotation;
 mod runbook;

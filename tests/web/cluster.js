@@ -159,7 +159,12 @@ export function launchBrowser() {
  * @returns {Promise<Page>}
  */
 export async function openPage(test, browser, node, { token = node.token, ...options } = {}) {
-  const page = await browser.newPage({ locale: "en-GB", timezoneId: "Europe/Berlin", ...options });
+  const page = await browser.newPage({
+    locale: "en-GB",
+    timezoneId: "Europe/Berlin",
+    serviceWorkers: "block",
+    ...options,
+  });
   page.setDefaultTimeout(DEADLINE_MS);
   /** @type {string[]} */
   const offences = [];

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Node, Ports, Release, eventually};
+use super::{Authority, Node, Ports, Release, eventually};
 
 const NAMES: [&str; 9] =
     ["alice", "bob", "carol", "dave", "erin", "frank", "grace", "heidi", "ivan"];
@@ -95,6 +95,17 @@ impl Cluster {
         fs::write(self.path("cluster.key"), "any thirty-two bytes or more make a key").unwrap();
         self.settings += "key_file = \"cluster.key\"\n";
         self.write_hosts();
+    }
+
+    /// Makes every node speak HTTPS, and rewrites the hosts file. The authority is in `ca.pem`.
+    pub fn certify(&mut self) -> Authority {
+        let authority = Authority::new(&self.path("ca.pem"));
+        authority.issue(&self.path("node.pem"), &self.path("node.key"));
+        for node in &mut self.nodes {
+            node.settings += "tls_cert = \"node.pem\"\ntls_key = \"node.key\"\n";
+        }
+        self.write_hosts();
+        authority
     }
 
     /// Writes the hosts file again, after a change to the nodes or the settings.

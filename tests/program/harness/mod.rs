@@ -16,6 +16,7 @@
 //! deadline. A process is killed when its owner is dropped, and a failed test shows what its
 //! processes wrote to standard error.
 
+mod authority;
 mod cluster;
 pub mod files;
 mod http;
@@ -35,6 +36,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
+pub use authority::Authority;
 pub use cluster::{Cluster, agree};
 pub use http::Reply;
 pub use load::{Load, repeat_during};

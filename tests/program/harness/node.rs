@@ -140,6 +140,13 @@ impl Node {
         fs::read_to_string(self.data.join("token")).unwrap_or_default().trim().to_owned()
     }
 
+    /// Where it serves without TLS.
+    fn plain_address(&self) -> String {
+        let note = self.settings.contains("tls_cert").then(|| self.data.join("http-address"));
+        let note = note.and_then(|path| fs::read_to_string(path).ok()).unwrap_or_default();
+        note.lines().next().map_or(format!("127.0.0.1:{}", self.http_port), str::to_owned)
+    }
+
     /// Sends a request. It carries the node's token and claims to be JSON, unless `headers` say
     /// otherwise; an empty value leaves a header out.
     pub fn try_request(
@@ -149,7 +156,7 @@ impl Node {
         headers: &[(&str, &str)],
         body: &str,
     ) -> Result<Reply, String> {
-        let url = format!("http://127.0.0.1:{}{path}", self.http_port);
+        let url = format!("http://{}{path}", self.plain_address());
         let bearer = format!("Bearer {}", self.token());
         let defaults = [("authorization", bearer.as_str()), ("content-type", "application/json")];
         let is_given =

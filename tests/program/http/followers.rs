@@ -2,7 +2,7 @@
 
 use super::*;
 
-fn resident_mib(node: &Node) -> u64 {
+pub(super) fn resident_mib(node: &Node) -> u64 {
     let metrics = node.get("/metrics").text;
     let bytes = metrics.lines().find_map(|line| line.strip_prefix("synod_resident_memory_bytes "));
     bytes.unwrap().parse::<u64>().unwrap() >> 20

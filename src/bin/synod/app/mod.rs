@@ -45,6 +45,7 @@ pub use calendar::model::*;
 pub use calendar::rules::meant_by_number;
 pub use cluster::model::*;
 pub use cluster::recovery::check_reset;
+pub use cluster::urls::Urls;
 pub use connection::{Connection, Stream};
 pub use error::{Code, Error, ErrorReply};
 pub use feed::model::*;

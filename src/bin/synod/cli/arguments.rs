@@ -44,7 +44,7 @@ fn one_shot(spec: &Spec) -> Command {
     let examples: String = examples.iter().map(example).collect();
     OneShot::augment_args(Command::new(spec.name))
         .about(spec.summary)
-        .override_usage(format!("synod {} --node NAME [OPTIONS]", spec.usage()))
+        .override_usage(format!("synod {} <--node NAME|--url URL> [OPTIONS]", spec.usage()))
         .after_help(format!("{}\n\nExamples:{examples}", spec.details).trim_start().to_owned())
 }
 
@@ -78,7 +78,8 @@ Examples:
     #[command(after_help = "\
 Examples:
   synod attach alice
-  synod attach bob --data /var/lib/synod/bob")]
+  synod attach bob --data /var/lib/synod/bob
+  synod attach --url https://alice.example.org,https://bob.example.org --token-file my.token")]
     Attach(Attach),
 
     /// Print the link that signs in to a running node's web page
@@ -140,6 +141,38 @@ pub struct NodeFlag {
     /// The node's name
     #[arg(long, value_name = "NAME", env = "SYNOD_NODE")]
     pub node: String,
+}
+
+/// The node, for a subcommand that can be given a URL instead.
+#[derive(Args)]
+pub struct LocalNode {
+    /// The name of a node on this machine
+    #[arg(long, value_name = "NAME", env = "SYNOD_NODE")]
+    pub node: Option<String>,
+}
+
+/// How to reach nodes on other machines.
+#[derive(Args)]
+pub struct Reach {
+    /// A node's URL or a sign-in link. Give several to fail over between them [env: SYNOD_URL]
+    #[arg(long, value_name = "URL")]
+    pub url: Vec<String>,
+    /// The file that holds the token for --url, which may be a node's or a person's
+    #[arg(long, value_name = "FILE", conflicts_with = "token")]
+    pub token_file: Option<PathBuf>,
+    /// The token itself, which other users of this machine can then see [env: SYNOD_TOKEN]
+    #[arg(long, value_name = "TOKEN", allow_hyphen_values = true)]
+    pub token: Option<String>,
+    /// Trust the certificate authorities in this PEM file, in place of the public ones
+    #[arg(long, value_name = "FILE", env = "SYNOD_CA")]
+    pub ca: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Dates {
+    /// How to read a date like 01/02/2027: dmy or mdy
+    #[arg(long, value_name = "ORDER", value_parser = parse_date_order, action = ArgAction::Set)]
+    pub date_order: Option<bool>,
 }
 
 /// The node, for a subcommand that has no other argument, so that the flag may be left out.
@@ -253,6 +286,10 @@ pub struct Attach {
     #[command(flatten)]
     pub node: NodeName,
     #[command(flatten)]
+    pub reach: Reach,
+    #[command(flatten)]
+    pub dates: Dates,
+    #[command(flatten)]
     pub common: Common,
     #[command(flatten)]
     pub waiting: Timeout,
@@ -264,7 +301,11 @@ pub struct OneShot {
     #[arg(allow_negative_numbers = true, value_name = "ARGUMENTS")]
     pub words: Vec<String>,
     #[command(flatten)]
-    pub which: NodeFlag,
+    pub which: LocalNode,
+    #[command(flatten)]
+    pub reach: Reach,
+    #[command(flatten)]
+    pub dates: Dates,
     #[command(flatten)]
     pub common: Common,
     #[command(flatten)]
@@ -287,7 +328,9 @@ pub struct Backup {
     /// The file to write
     pub file: PathBuf,
     #[command(flatten)]
-    pub which: NodeFlag,
+    pub which: LocalNode,
+    #[command(flatten)]
+    pub reach: Reach,
     #[command(flatten)]
     pub common: Common,
     /// Replace the file if it exists, once the new backup is complete

@@ -17,8 +17,8 @@ use super::instance::Instance;
 use super::output::{failed, print_to_stderr};
 use super::setup::date_order;
 use super::signals::Signals;
-use crate::app::{Connection, Error, ServiceBuilder};
-use crate::hosts::MAX_NODES;
+use crate::app::{Connection, Error, ServiceBuilder, Urls};
+use crate::hosts::{MAX_NODES, Url};
 use crate::terminal::{self, Cluster, Target};
 
 const NAMES: [&str; MAX_NODES] = [
@@ -111,6 +111,18 @@ impl Nodes {
         node.expect("the terminal uses the names that it was given")
     }
 
+    /// Tells each node where the others serve HTTP, so that its page can turn to them.
+    fn share_urls(&self) {
+        for node in &self.nodes {
+            let others = self.nodes.iter().filter(|it| it.name != node.name && it.http.port() != 0);
+            let others = others.map(|other| (other.name.to_owned(), Url::plain(other.http)));
+            if let Some(Instance { service, .. }) = node.running() {
+                service
+                    .set_urls(Urls { own: Some(Url::plain(node.http)), others: others.collect() });
+            }
+        }
+    }
+
     fn wait_until_connected(&self) {
         let is_connected = |instance: &Instance| {
             let servers = instance.service.servers();
@@ -125,9 +137,8 @@ impl Nodes {
     }
 
     fn banner(&self) -> Vec<String> {
-        let link = |node: &DemoNode| {
-            Some(format!("  {:6} {}", node.name, node.running()?.server.sign_in_link()))
-        };
+        let link =
+            |node: &DemoNode| Some(format!("  {:6} {}", node.name, node.running()?.sign_in_link()));
         let heading = "Each node is running in this process, and has a web page:".to_owned();
         [heading].into_iter().chain(self.nodes.iter().filter_map(link)).collect()
     }
@@ -162,10 +173,12 @@ impl Cluster for Nodes {
             .with(|builder| builder.members(members).policy(policy).ports(node.ports.clone()))
             .seeded(seed)
             .start(timeout)?;
-        let instance = Instance::serve(service.clone(), &node.directory, node.http)
-            .or_else(|_| Instance::serve(service, &node.directory, (node.http.ip(), 0).into()))?;
+        let urls = |_| Urls::default();
+        let serve = |http| Instance::serve(service.clone(), &node.directory, http, None, urls);
+        let instance = serve(node.http).or_else(|_| serve((node.http.ip(), 0).into()))?;
         node.http = instance.server.address();
         node.instance = Some(instance);
+        self.share_urls();
         Ok(())
     }
 

@@ -2,7 +2,6 @@
 
 use std::fs::{self, File};
 use std::io::Write;
-use std::net::IpAddr;
 use std::path::Path;
 
 use synod::Member;
@@ -10,7 +9,7 @@ use synod::Member;
 use super::arguments::Init;
 use super::files;
 use crate::app::{Code, Error};
-use crate::hosts::{Form, MAX_NODES, parse_host, parse_name, same_name};
+use crate::hosts::{Form, MAX_NODES, is_local, parse_host, parse_name, same_name};
 
 const KEY_FILE: &str = "cluster.key";
 
@@ -52,10 +51,6 @@ fn members(pairs: &[String]) -> Result<Vec<Member>, String> {
         members.push(Member::new(name, host, [base + 1, base + 2, base + 3]));
     }
     Ok(members)
-}
-
-fn is_local(host: &str) -> bool {
-    host == "localhost" || host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
 }
 
 fn hosts_file(members: &[Member]) -> String {

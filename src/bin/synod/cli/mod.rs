@@ -12,7 +12,9 @@ mod instance;
 mod logging;
 mod node;
 mod output;
+mod reach;
 mod recovery;
+mod reload;
 mod setup;
 mod signals;
 

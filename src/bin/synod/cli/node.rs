@@ -10,12 +10,14 @@ use std::{process, thread};
 
 use sd_notify::NotifyState;
 use synod::Stop;
+use tokio::signal::unix::Signal;
 
 use super::arguments::Node;
 use super::files;
 use super::instance::Instance;
 use super::logging::Log;
 use super::output::{failed, print, print_to_stderr};
+use super::reload::{Reloader, WatchedCertificate};
 use super::setup::Setup;
 use super::signals::Signals;
 use crate::app::{Connection, Done, Error, Servers, Service};
@@ -32,13 +34,21 @@ pub fn run(arguments: &Node) -> Result<u8, Error> {
     setup.hosts.policy = arguments.leader.unwrap_or(setup.hosts.policy);
     let _log = arguments.headless.then(|| Log::start(arguments.log_level, arguments.common.json));
     let signals = if arguments.headless { Signals::for_daemon()? } else { Signals::for_session()? };
-    let service = setup.service_builder(&arguments.security)?.seeded(arguments.seed);
+    let hangups = arguments.headless.then(|| signals.hangups()).transpose()?;
+    let Node { common, security, .. } = arguments;
+    let keys = setup.keys(security)?;
+    let certificate = setup.own.tls.as_ref().map(|tls| WatchedCertificate::load(setup.name(), tls));
+    let certificate = certificate.transpose()?;
+    let service = setup.service_builder(security, keys.clone()).seeded(arguments.seed);
     let service = service.start(arguments.waiting.or_default())?;
-    let http = arguments.http.unwrap_or(setup.http_address());
-    let instance = Instance::serve(service, &setup.directory, http)?;
+    let http = arguments.http.unwrap_or(setup.own.http_address());
+    let tls = certificate.as_ref().map(|certificate| certificate.tls.clone());
+    let instance = Instance::serve(service, &setup.directory, http, tls, |at| setup.urls(at))?;
 
-    let code = if arguments.headless {
-        serve(&instance, &setup, signals)?;
+    let code = if let Some(hangups) = hangups {
+        let (instance, certificate) = (&instance, certificate.as_ref());
+        let reloader = Reloader { common, security, instance, keys, certificate };
+        serve(instance, &setup, signals, reload_at_each(hangups, reloader))?;
         0
     } else {
         run_session(&instance, &setup, signals, arguments)?
@@ -72,7 +82,7 @@ fn run_session(
     arguments: &Node,
 ) -> Result<u8, Error> {
     let (name, directory) = (setup.name(), setup.directory.display());
-    let link = format!("web page: {}", instance.server.sign_in_link());
+    let link = format!("web page: {}", instance.sign_in_link());
     if !io::stdin().is_terminal() && !arguments.common.json {
         print_to_stderr(&link);
     }
@@ -124,14 +134,20 @@ fn exit_code(stop: &Stop, code: u8) -> u8 {
 }
 
 /// Runs until a signal comes or the node stops.
-fn serve(instance: &Instance, setup: &Setup, signals: Signals) -> Result<(), Error> {
+fn serve(
+    instance: &Instance,
+    setup: &Setup,
+    signals: Signals,
+    reloading: impl Future,
+) -> Result<(), Error> {
     let Servers { applied, replayed, .. } = instance.service.servers();
     let (node, http, data) = (setup.name(), instance.server.address(), setup.directory.display());
     let version = env!("CARGO_PKG_VERSION");
-    tracing::info!(node, version, %http, %data, applied, replayed, "started");
+    let url = instance.service.urls().own.as_ref().map(ToString::to_string);
+    tracing::info!(node, version, %http, url, %data, applied, replayed, "started");
     // The link holds the token, so it is for a person's eyes and never for a log.
     if io::stdout().is_terminal() {
-        print(&format!("web page: {}", instance.server.sign_in_link()))?;
+        print(&format!("web page: {}", instance.sign_in_link()))?;
     }
     // Ready means serving. To wait for a majority would hang the first host's `systemctl start`.
     notify_systemd(&[NotifyState::Ready, NotifyState::Status("looking for its peers")]);
@@ -139,10 +155,17 @@ fn serve(instance: &Instance, setup: &Setup, signals: Signals) -> Result<(), Err
         tokio::select! {
             _ = instance.service.node().stopped() => {}
             () = log_changes(&instance.service) => {}
+            _ = reloading => {}
         }
     });
     notify_systemd(&[NotifyState::Stopping]);
     Ok(())
+}
+
+async fn reload_at_each(mut hangups: Signal, mut reloader: Reloader<'_>) {
+    while hangups.recv().await.is_some() {
+        reloader.reload();
+    }
 }
 
 /// Tells the service manager how the node is, if one has started it and asked to hear.

@@ -11,7 +11,7 @@ use synod::{Inspection, StorageError};
 use tempfile::NamedTempFile;
 
 use super::arguments::{Backup, Check, Reset, Restore};
-use super::client::Remote;
+use super::client::{Destination, Remote};
 use super::files;
 use super::output::{failed, print};
 use super::setup::Setup;
@@ -21,15 +21,17 @@ use crate::terminal;
 /// For the node that is started to call the roll before a reset. It serves no request.
 const TIMEOUT: Duration = Duration::from_secs(3);
 
-pub fn backup(Backup { file, which, common, force }: &Backup) -> Result<u8, Error> {
-    let (node, name) = (&which.node, file.display());
+pub fn backup(Backup { file, which, reach, common, force }: &Backup) -> Result<u8, Error> {
+    let name = file.display();
     if file.exists() && !force {
         return Err(Error::new(
             Code::Refused,
             format!("{name} exists already; --force replaces it"),
         ));
     }
-    let client = Remote::find(node, common)?.client();
+    let destination = Destination::find(which.node.as_deref(), reach, common)?;
+    let (client, connection) = (destination.client(), destination.connection());
+    let node = connection.name();
     let mut temporary =
         draft_backup(file, &common.directory(node)).map_err(Error::io("write", file))?;
     let (mut download, stale) = client.backup()?;
@@ -59,7 +61,8 @@ pub fn backup(Backup { file, which, common, force }: &Backup) -> Result<u8, Erro
 
 /// A backup is its maker's alone, unless it is put into the node's own directory.
 fn draft_backup(file: &Path, directory: &Path) -> io::Result<NamedTempFile> {
-    if files::parent(file).canonicalize()?.starts_with(directory.canonicalize()?) {
+    let parent = files::parent(file).canonicalize()?;
+    if directory.canonicalize().is_ok_and(|directory| parent.starts_with(directory)) {
         files::temporary_data_file(file)
     } else {
         files::temporary_file(file)
@@ -134,7 +137,7 @@ pub fn reset(arguments: &Reset) -> Result<String, Error> {
         return Err(Error::new(Code::Refused, "nothing was cleared"));
     }
     let done = match running {
-        Some(client) => client.reset(*force)?,
+        Some(client) => client.reset(&which.node, *force)?,
         None => reset_stopped(arguments)?,
     };
     Ok(done.message)
@@ -146,5 +149,5 @@ fn reset_stopped(Reset { which, common, force, security }: &Reset) -> Result<Don
         setup.offline().reset(true)?;
         return Ok(Done::reset(setup.name(), &setup.directory));
     }
-    setup.service_builder(security)?.start(TIMEOUT)?.reset(false)
+    setup.service_builder(security, setup.keys(security)?).start(TIMEOUT)?.reset(false)
 }

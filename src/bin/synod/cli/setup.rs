@@ -1,6 +1,6 @@
 //! From the flags and the hosts file to everything that a node is started with.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use synod::{Builder, StateMachine};
@@ -8,7 +8,7 @@ use synod::{Builder, StateMachine};
 use super::arguments::{Common, Security};
 use super::files;
 use crate::app::time::DateOrder;
-use crate::app::{Error, ServiceBuilder};
+use crate::app::{Error, ServiceBuilder, Urls};
 use crate::hosts::{self, Form, Host, Hosts, did_you_mean};
 
 /// One node's configuration.
@@ -17,6 +17,13 @@ pub struct Setup {
     form: Form,
     pub own: Host,
     pub directory: PathBuf,
+}
+
+/// The cluster's keys, as their files hold them.
+#[derive(Clone, PartialEq)]
+pub struct Keys {
+    pub own: Option<Vec<u8>>,
+    pub also_accept: Vec<Vec<u8>>,
 }
 
 impl Common {
@@ -45,8 +52,10 @@ impl Setup {
         })?;
         let mut hosts =
             hosts::parse(&bytes).map_err(|error| Error::invalid(format!("{file}, {error}")))?;
-        for key in hosts.key_file.iter_mut().chain(&mut hosts.also_accept) {
-            *key = files::parent(path).join(&key);
+        let tls = hosts.nodes.iter_mut().flat_map(|host| &mut host.tls);
+        let tls = tls.flat_map(|tls| [&mut tls.cert, &mut tls.key]);
+        for named in hosts.key_file.iter_mut().chain(&mut hosts.also_accept).chain(tls) {
+            *named = files::parent(path).join(&named);
         }
         let own = hosts.find(name).cloned().ok_or_else(|| {
             let names = || hosts.nodes.iter().map(|host| host.member.name.as_str());
@@ -65,10 +74,23 @@ impl Setup {
         self.own.day_first.map(date_order)
     }
 
-    /// Where to serve HTTP. With no `http` it is any free port, so that commands still reach it.
-    pub fn http_address(&self) -> SocketAddr {
-        let ip = self.own.http_bind.unwrap_or(Ipv4Addr::LOCALHOST.into());
-        SocketAddr::new(ip, self.own.http.unwrap_or(0))
+    /// Where clients reach the nodes, given the `address` at which this one serves HTTP.
+    pub fn urls(&self, address: SocketAddr) -> Urls {
+        let others = self.hosts.nodes.iter().filter(|host| **host != self.own);
+        let named = |host: &Host| Some((host.member.name.clone(), host.public_url()?));
+        Urls { own: Some(self.own.url_at(address)), others: others.filter_map(named).collect() }
+    }
+
+    pub fn keys(&self, security: &Security) -> Result<Keys, Error> {
+        let read = |action, path: &PathBuf| files::read(path).map_err(Error::io(action, path));
+        let further = self.hosts.also_accept.iter();
+        let also_accept = further.map(|path| read("read the also_accept key", path));
+        let also_accept = also_accept.collect::<Result<_, _>>()?;
+        let own = security.key_file.as_ref().or(self.hosts.key_file.as_ref());
+        Ok(Keys {
+            own: own.map(|path| read("read the cluster key", path)).transpose()?,
+            also_accept,
+        })
     }
 
     /// Gives a node everything but its key, which is enough to work on its directory.
@@ -92,19 +114,12 @@ impl Setup {
     }
 
     /// The node, ready to start.
-    pub fn service_builder(&self, security: &Security) -> Result<ServiceBuilder, Error> {
+    pub fn service_builder(&self, security: &Security, keys: Keys) -> ServiceBuilder {
         let insecure = self.hosts.insecure || security.insecure;
-        let mut service = ServiceBuilder::new(self.name(), &self.directory)
+        ServiceBuilder::new(self.name(), &self.directory)
             .hosts_form(self.form)
-            .with(|builder| self.configure(builder).insecure(insecure));
-        for path in &self.hosts.also_accept {
-            let key = files::read(path).map_err(Error::io("read the also_accept key", path))?;
-            service = service.with(|builder| builder.also_accept(key));
-        }
-        let Some(path) = security.key_file.as_ref().or(self.hosts.key_file.as_ref()) else {
-            return Ok(service);
-        };
-        let key = files::read(path).map_err(Error::io("read the cluster key", path))?;
-        Ok(service.with(|builder| builder.cluster_key(key)))
+            .with(|builder| self.configure(builder).insecure(insecure))
+            .with(|builder| keys.own.into_iter().fold(builder, Builder::cluster_key))
+            .with(|builder| keys.also_accept.into_iter().fold(builder, Builder::also_accept))
     }
 }

@@ -1,4 +1,4 @@
-//! The signals that ask the program to stop.
+//! The signals that ask the program to stop, or to reload.
 
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
@@ -19,7 +19,7 @@ pub struct Signals {
 }
 
 impl Signals {
-    /// For a node with no session. A hang-up is left alone, so that `nohup` works.
+    /// For a process with no session. A hang-up does not stop it under `nohup`.
     pub fn for_daemon() -> Result<Signals, Error> {
         Signals::catch([SignalKind::terminate(), SignalKind::interrupt()])
     }
@@ -29,6 +29,13 @@ impl Signals {
         let at_prompt = io::stdin().is_terminal();
         let other = if at_prompt { SignalKind::hangup() } else { SignalKind::interrupt() };
         Signals::catch([SignalKind::terminate(), other])
+    }
+
+    /// Catches SIGHUP too, which can be awaited within [`Signals::wait`].
+    pub fn hangups(&self) -> Result<Signal, Error> {
+        let _context = self.runtime.enter();
+        signal(SignalKind::hangup())
+            .map_err(|cause| failed(format!("cannot catch SIGHUP: {cause}")))
     }
 
     fn catch(kinds: [SignalKind; 2]) -> Result<Signals, Error> {

@@ -12,11 +12,13 @@ mod tables;
 #[cfg(test)]
 mod tests;
 mod text;
+mod url;
 
 pub use fields::{parse_host, parse_name, same_name};
-pub use model::{Error, Form, Host, Hosts, MAX_NODES};
+pub use model::{Error, Form, Host, Hosts, MAX_NODES, TlsFiles};
 pub use spelling::did_you_mean;
 pub use tables::parse_date_order;
+pub use url::{Url, is_local, parse_prefix};
 
 /// Reads a hosts file of either form.
 pub fn parse(bytes: &[u8]) -> Result<Hosts, Error> {

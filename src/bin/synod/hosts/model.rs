@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use synod::{Founding, Member, Policy};
 
+use super::url::Url;
+
 /// The most nodes that a cluster can have.
 pub const MAX_NODES: usize = 15;
 
@@ -33,13 +35,32 @@ pub struct Host {
     pub bind: Option<IpAddr>,
     pub http: Option<u16>,
     pub http_bind: Option<IpAddr>,
+    /// With these, its `http` port speaks HTTPS.
+    pub tls: Option<TlsFiles>,
+    /// Where clients reach it, if the file says.
+    pub url: Option<Url>,
     /// Whether its user means 1 February by `01/02/2027`, if `date_order` says.
     pub day_first: Option<bool>,
 }
 
+/// The paths of a certificate and its key. As written, they are relative to the hosts file.
+#[derive(Clone, Debug, PartialEq)]
+pub struct TlsFiles {
+    pub cert: PathBuf,
+    pub key: PathBuf,
+}
+
 impl From<Member> for Host {
     fn from(member: Member) -> Host {
-        Host { member, bind: None, http: None, http_bind: None, day_first: None }
+        Host {
+            member,
+            bind: None,
+            http: None,
+            http_bind: None,
+            tls: None,
+            url: None,
+            day_first: None,
+        }
     }
 }
 

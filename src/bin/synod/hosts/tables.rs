@@ -11,7 +11,8 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::fields::{Roster, parse_host, parse_ip, parse_name, parse_port, refuse_undecoded};
-use super::model::{Error, Host, Hosts};
+use super::model::{Error, Host, Hosts, TlsFiles};
+use super::url::Url;
 
 const CLUSTER_KEYS: &[&str] = &[
     "leader",
@@ -22,10 +23,24 @@ const CLUSTER_KEYS: &[&str] = &[
     "checkpoint_every",
     "datagram_bytes",
     "http_bind",
+    "tls_cert",
+    "tls_key",
     "date_order",
 ];
-const NODE_KEYS: &[&str] =
-    &["name", "host", "proposer", "acceptor", "learner", "http", "bind", "http_bind", "date_order"];
+const NODE_KEYS: &[&str] = &[
+    "name",
+    "host",
+    "proposer",
+    "acceptor",
+    "learner",
+    "http",
+    "bind",
+    "http_bind",
+    "tls_cert",
+    "tls_key",
+    "url",
+    "date_order",
+];
 
 pub fn parse(text: &str) -> Result<Hosts, Error> {
     let document = DeTable::parse(text).map_err(|error| syntax_error(text, &error))?;
@@ -67,8 +82,22 @@ fn host(node: &Table, cluster: &Table) -> Result<Host, Error> {
         bind: node.optional("bind", parse_ip)?,
         http: node.optional("http", parse_port)?,
         http_bind: node.inherited(cluster, "http_bind", parse_ip)?,
+        tls: tls_files(node, cluster)?,
+        url: node.optional("url", Url::parse)?,
         day_first: node.inherited(cluster, "date_order", parse_date_order)?,
     })
+}
+
+fn tls_files(node: &Table, cluster: &Table) -> Result<Option<TlsFiles>, Error> {
+    let path = |key| node.inherited(cluster, key, parse_path);
+    let lacking = match (path("tls_cert")?, path("tls_key")?) {
+        (Some(cert), Some(key)) => return Ok(Some(TlsFiles { cert, key })),
+        (None, None) => return Ok(None),
+        (None, _) => "tls_cert",
+        (_, None) => "tls_key",
+    };
+    let message = format!("HTTPS needs `tls_cert` and `tls_key`, and this node lacks `{lacking}`");
+    Err(Error::new(node.line, message))
 }
 
 /// A table whose keys are all known, and each given once.

@@ -2,7 +2,8 @@
 
 use std::fmt::{Display, Write as _};
 use std::io::{BufRead, BufReader, Read};
-use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use serde::Serialize;
@@ -15,37 +16,80 @@ use super::extract::IDEMPOTENCY_KEY;
 use super::render::to_json;
 use super::routes::backup::STALE;
 use super::routes::streams::KEEP_ALIVE;
+use super::trust::{self, Trust};
 use crate::app::{
     Code, Connection, Done, Error, ErrorReply, FaultKind, LiveEvent, Notice, Options, Reply,
-    Request, Stream, Write,
+    Request, Servers, Stream, Write,
 };
+use crate::hosts::Url;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long a node may stay silent, beyond the time that it was told to wait for a majority.
 const SILENCE: Duration = KEEP_ALIVE.saturating_mul(3);
+/// The same, and the time to connect, where there is another node to turn to.
+const BRIEF_SILENCE: Duration = Duration::from_secs(3);
 /// Well below the time after which the server closes an idle connection.
 const MAX_IDLE: Duration = Duration::from_secs(5);
 
 /// A blocking client of one node. It goes through no proxy, and never waits without a limit.
+#[derive(Clone)]
 pub struct Client {
+    /// The node's name, or else its URL.
     name: String,
-    address: SocketAddr,
+    /// Both, as far as they are known.
+    description: String,
+    url: Url,
     authorization: String,
     agent: Agent,
+    is_impatient: bool,
+    /// A stream ends once this has changed.
+    generation: Arc<AtomicU64>,
 }
 
 impl Client {
-    /// A client of the node `name`. It connects when it is first used.
-    pub fn new(name: &str, address: SocketAddr, token: &str) -> Client {
+    /// A client of the node at `url`. It connects when it is first used.
+    pub fn new(name: Option<&str>, url: Url, token: &str, trust: &Trust) -> Client {
         let config = Agent::config_builder()
             .proxy(None)
             .max_redirects(0)
             .http_status_as_error(false)
             .max_idle_age(MAX_IDLE)
-            .timeout_connect(Some(CONNECT_TIMEOUT))
-            .timeout_per_write(Some(SILENCE));
-        let (name, authorization) = (name.to_owned(), format!("Bearer {token}"));
-        Client { name, address, authorization, agent: config.build().into() }
+            .tls_config(trust.0.clone());
+        Client {
+            name: name.map_or(url.to_string(), str::to_owned),
+            description: name.map_or(url.to_string(), |name| format!("{name} at {url}")),
+            url,
+            authorization: format!("Bearer {token}"),
+            agent: config.build().into(),
+            is_impatient: false,
+            generation: Arc::default(),
+        }
+    }
+
+    /// Makes it give up on a silent node within seconds.
+    pub(super) fn impatient(self) -> Client {
+        Client { is_impatient: true, ..self }
+    }
+
+    pub fn url(&self) -> &Url {
+        &self.url
+    }
+
+    pub fn servers(&self) -> Result<Servers, Error> {
+        self.parse(self.send(Target::of(&Request::Servers), &at_once())?)
+    }
+
+    /// Whom the token stands for. A node of version 1 does not say, and has only its own user.
+    pub(super) fn user(&self) -> Result<Option<String>, Error> {
+        match self.send(Target::new(Method::GET, "/v1/me"), &at_once()) {
+            Err(error) if error.code == Code::NotFound => Ok(None),
+            body => Ok(self.parse::<serde_json::Value>(body?)?["name"].as_str().map(str::to_owned)),
+        }
+    }
+
+    /// Ends each open stream at its next line, which comes within [`KEEP_ALIVE`].
+    pub(super) fn end_streams(&self) {
+        self.generation.fetch_add(1, Ordering::Relaxed);
     }
 
     /// A backup of the node, and whether it may be stale. Reading it fails if it is cut short.
@@ -56,10 +100,10 @@ impl Client {
         Ok((body.into_reader(), head.headers.get(STALE).is_none_or(|stale| stale != "false")))
     }
 
-    /// Stops the node, and clears its log.
-    pub fn reset(&self, force: bool) -> Result<Done, Error> {
+    /// Stops the node, which must be `name`, and clears its log.
+    pub fn reset(&self, name: &str, force: bool) -> Result<Done, Error> {
         let target = Target::new(Method::POST, "/v1/reset")
-            .query("confirm", Some(&self.name))
+            .query("confirm", Some(name))
             .query("force", Some(force));
         self.parse(self.send(target, &Options::default())?)
     }
@@ -76,21 +120,34 @@ impl Client {
             .query("stale", options.stale.then_some(true));
         let mut request = http::Request::builder()
             .method(method)
-            .uri(format!("http://{}{path}", self.address))
+            .uri(format!("{}{}{path}", self.url.origin(), self.url.prefix))
             .header(header::AUTHORIZATION, &self.authorization)
             .header(header::CONTENT_TYPE, "application/json");
         if let Some(key) = &options.key {
             request = request.header(IDEMPOTENCY_KEY, key);
         }
         let request = request.body(body).map_err(|error| Error::invalid(error.to_string()))?;
-        let read_timeout = SILENCE + options.timeout.unwrap_or(SILENCE);
-        let request = self.agent.configure_request(request).timeout_per_read(Some(read_timeout));
-        let response = self.agent.run(request.build()).map_err(|error| self.unavailable(error))?;
+        let silence = if self.is_impatient { BRIEF_SILENCE } else { SILENCE };
+        let request = (self.agent.configure_request(request))
+            .timeout_resolve(Some(silence))
+            .timeout_connect(Some(silence.min(CONNECT_TIMEOUT)))
+            .timeout_per_write(Some(silence))
+            .timeout_per_read(Some(silence + options.timeout.unwrap_or(SILENCE)));
+        let response = self.agent.run(request.build()).map_err(|error| {
+            trust::explain(&error).map_or_else(|| self.unavailable(error), |it| self.unusable(&it))
+        })?;
 
-        if response.status().is_success() {
-            return Ok(response);
+        let status = response.status();
+        let kind = response.headers().get(header::CONTENT_TYPE).map(|kind| kind.as_bytes());
+        if status.is_success() && !kind.is_some_and(|kind| kind.starts_with(b"text/html")) {
+            Ok(response)
+        } else if kind.is_some_and(|kind| kind.starts_with(b"application/json")) {
+            Err(self.parse::<ErrorReply>(response.into_body().into_reader())?.error)
+        } else if status.is_server_error() {
+            Err(self.unavailable(format!("a proxy says {status}")))
+        } else {
+            Err(self.unusable(&format!("something other than a node says {status}; check the URL")))
         }
-        Err(self.parse::<ErrorReply>(response.into_body().into_reader())?.error)
     }
 
     fn parse<T: DeserializeOwned>(&self, body: impl Read) -> Result<T, Error> {
@@ -100,17 +157,28 @@ impl Client {
     /// The data of each message of a stream, which this server puts on one line.
     fn follow<T: DeserializeOwned + 'static>(&self, target: Target) -> Result<Stream<T>, Error> {
         let lines = BufReader::new(self.send(target, &Options::default())?).lines();
+        let (generation, opened) =
+            (self.generation.clone(), self.generation.load(Ordering::Relaxed));
+        let lines = lines.take_while(move |_| generation.load(Ordering::Relaxed) == opened);
         let data = |line: String| Some(serde_json::from_str(line.strip_prefix("data: ")?));
         Ok(Box::new(lines.map_while(Result::ok).filter_map(data).map_while(Result::ok)))
     }
 
     fn unavailable(&self, cause: impl Display) -> Error {
-        let Client { name, address, .. } = self;
         let cause = cause.to_string();
         let cause = cause.trim_start_matches("io: ");
-        let message = format!("no answer from {name} at {address} ({cause}); is it running?");
+        let message = format!("no answer from {} ({cause}); is it running?", self.description);
         Error::new(Code::Unavailable, message)
     }
+
+    fn unusable(&self, cause: &str) -> Error {
+        Error::new(Code::Unavailable, format!("cannot use {}: {cause}", self.description))
+    }
+}
+
+/// For a request that waits for no majority.
+fn at_once() -> Options {
+    Options { timeout: Some(Duration::ZERO), ..Options::default() }
 }
 
 impl Connection for Client {
@@ -248,4 +316,17 @@ pub(super) fn escape(text: &str) -> String {
         }
         escaped
     })
+}
+
+/// Undoes [`escape`].
+pub fn unescape(text: &str) -> String {
+    let mut parts = text.split('%');
+    let mut bytes = Vec::from(parts.next().unwrap_or_default());
+    for part in parts {
+        match part.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok()) {
+            Some(byte) => bytes.extend([byte].into_iter().chain(part[2..].bytes())),
+            None => bytes.extend("%".bytes().chain(part.bytes())),
+        }
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
 }

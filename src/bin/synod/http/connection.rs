@@ -1,151 +1,139 @@
-//! Accepting connections, and the limits that apply before a request reaches a route.
-//!
-//! hyper turns away a slow or malformed request head in silence, or with an empty body. So the
-//! socket is only lent to hyper: when it gives up, the client is told why, in the form that every
-//! other error has.
+//! Accepting connections: how many there may be, and which protocol each speaks.
 
-use std::convert::Infallible;
-use std::future::poll_fn;
-use std::io::{self, IoSlice};
-use std::pin::Pin;
-use std::sync::LazyLock;
-use std::task::{Context, Poll, ready};
+use std::io;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use axum::http::Request;
-use axum::http::header::CONTENT_TYPE;
-use axum::response::IntoResponse;
-use hyper::body::Incoming;
-use hyper::server::conn::http1;
-use hyper::service::service_fn;
-use hyper_util::rt::{TokioIo, TokioTimer};
 use socket2::{SockRef, TcpKeepalive};
-use tokio::io::{AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{Notify, Semaphore, watch};
-use tokio::time::{sleep, timeout};
+use tokio::sync::{Semaphore, SemaphorePermit, watch};
+use tokio::time::{Instant, sleep, timeout_at};
+use tokio_rustls::TlsAcceptor;
 
-use super::auth::AuthenticatedRouter;
-use super::{overflow, render};
+use super::public::Site;
+use super::socket::Socket;
+use super::{http1, http2, overflow, render};
 use crate::app::{Code, Error};
 
 /// How long a client may take over a request's head, or sit idle between two requests.
-const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
-const MAX_HEAD_BYTES: usize = 32 << 10;
+pub(super) const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const MAX_HEAD_BYTES: usize = 32 << 10;
+pub(super) const MAX_HEADERS: usize = 100;
 /// How much waits for a client that does not read, in hyper and again in the kernel.
-const BUFFER_BYTES: usize = 64 << 10;
+pub(super) const BUFFER_BYTES: usize = 64 << 10;
+/// How long a client may leave a response unread, or its host stay silent.
+pub(super) const STALL_TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_CONNECTIONS: usize = 4096;
 /// File descriptors that clients never get, so that a crowd cannot keep a node from its own disk.
 const RESERVED_FILES: usize = 256;
-/// How long a client may leave a response unread, or its host stay silent.
-const STALL_TIMEOUT: Duration = Duration::from_secs(60);
-const LINGER: Duration = Duration::from_secs(2);
+/// The first byte of a TLS handshake.
+const TLS_HANDSHAKE: u8 = 22;
 
-/// Permits for connections. They belong to the process, as file descriptors do: the nodes of a demo
-/// share them.
-static CONNECTION_PERMITS: LazyLock<Semaphore> = LazyLock::new(|| {
+/// The right to have one request under way.
+pub(super) type Place = Arc<SemaphorePermit<'static>>;
+
+/// A place for each connection, and for each further request that one carries at the same time.
+/// They belong to the process, as file descriptors do: the nodes of a demo share them.
+static PLACES: LazyLock<Semaphore> = LazyLock::new(|| {
     let files = raise_file_limit(MAX_CONNECTIONS + RESERVED_FILES);
     Semaphore::new(files.saturating_sub(RESERVED_FILES).clamp(16, MAX_CONNECTIONS))
 });
 
-/// Serves every client of `listener`. Each holds a clone of `stopping` for as long as it lives.
+pub(super) fn take_place() -> Option<Place> {
+    PLACES.try_acquire().ok().map(Arc::new)
+}
+
+/// What a request gets if there is no place for it, unless it is a health check.
+pub(super) fn no_place() -> Error {
+    Error::new(Code::Busy, "this node has too many open connections; close some, or try later")
+}
+
+pub(super) fn head_too_large() -> Error {
+    let limits = format!("{MAX_HEAD_BYTES} bytes or {MAX_HEADERS} headers");
+    Error::new(Code::TooLarge, format!("the request's head is over {limits}"))
+}
+
+/// What one connection is served with.
+pub(super) struct Connection {
+    pub site: Site,
+    /// A connection without one gets a single answer.
+    pub place: Option<Place>,
+    /// The server waits a moment for all clones of this to be dropped.
+    pub stopping: watch::Receiver<bool>,
+}
+
+/// Serves every client of `listener`.
 pub(super) async fn accept(
     listener: TcpListener,
-    router: AuthenticatedRouter,
+    tls: Option<TlsAcceptor>,
+    site: Site,
     stopping: watch::Receiver<bool>,
 ) {
     loop {
-        let Ok((mut stream, _)) = listener.accept().await else {
+        let Ok((stream, _)) = listener.accept().await else {
             // Out of descriptors or memory, most likely, which trying again at once cannot mend.
             sleep(Duration::from_millis(50)).await;
             continue;
         };
-        let (router, stopping) = (router.clone(), stopping.clone());
-        let permit = CONNECTION_PERMITS.try_acquire().ok();
-        let has_room = permit.is_some();
-        let connection = async move {
-            let refusal = serve(&mut stream, router, stopping, has_room).await;
-            close(stream, refusal).await;
-            drop(permit);
-        };
-        if has_room {
-            tokio::spawn(connection);
+        let connection =
+            Connection { site: site.clone(), place: take_place(), stopping: stopping.clone() };
+        if connection.place.is_some() {
+            tokio::spawn(connection.serve(stream, tls.clone()));
         } else {
-            overflow::admit(connection).await;
+            overflow::admit(connection.serve(stream, tls.clone())).await;
         }
     }
 }
 
-/// Answers requests until the connection ends, and returns the refusal that is still owed, if any.
-/// Unless the node `has_room` for it, it gets one answer, and a refusal for all but a health check.
-async fn serve(
-    stream: &mut TcpStream,
-    router: AuthenticatedRouter,
-    mut stopping: watch::Receiver<bool>,
-    has_room: bool,
-) -> Option<Error> {
-    tune(stream).ok()?;
-    let (reader, writer) = stream.split();
-    let (socket, streaming): (&TcpStream, _) = (writer.as_ref(), &Notify::new());
-    let service = service_fn(|request: Request<Incoming>| {
-        let is_admitted = has_room || request.uri().path() == "/healthz";
-        let response = is_admitted.then(|| router.answer(request));
-        Box::pin(async move {
-            let Some(response) = response else {
-                let message = "this node has too many open connections; close some, or try later";
-                return Ok::<_, Infallible>(Error::new(Code::Busy, message).into_response());
-            };
-            let response = response.await;
-            if response.headers().get(CONTENT_TYPE).is_some_and(|it| it == render::EVENT_STREAM) {
-                streaming.notify_one();
+impl Connection {
+    async fn serve(self, stream: TcpStream, tls: Option<TlsAcceptor>) {
+        let deadline = Instant::now() + HEAD_TIMEOUT;
+        let opening = async {
+            let socket = timeout_at(deadline, open(stream, tls)).await.ok()??;
+            // Both versions of HTTP are told apart by their first bytes, whatever TLS agreed on.
+            let is_http2 = timeout_at(deadline, socket.continues_with(http2::PREFACE)).await;
+            Some((socket, is_http2))
+        };
+        let opened = tokio::select! {
+            biased;
+            opened = Box::pin(opening) => opened,
+            () = self.stopped() => None,
+        };
+        let Some((socket, is_http2)) = opened else { return };
+        let refusal = match is_http2 {
+            Ok(Some(true)) => {
+                Box::pin(http2::serve(&socket, &self)).await;
+                None
             }
-            Ok(response)
-        })
-    });
-    let mut connection = http1::Builder::new()
-        .timer(TokioTimer::new())
-        .header_read_timeout(HEAD_TIMEOUT)
-        .max_header_size(MAX_HEAD_BYTES)
-        .max_buf_size(BUFFER_BYTES)
-        .keep_alive(has_room)
-        // A client may close its sending half after a request, and still wants the answer.
-        .half_close(true)
-        .serve_connection(
-            TokioIo::new(tokio::io::join(reader, WithoutHyperRefusals(socket))),
-            service,
-        );
-
-    let stopped = async { drop(stopping.wait_for(|&stopping| stopping).await) };
-    // A stream has no end of its own, so there the close is taken to mean that the client has left.
-    let abandoned = async {
-        streaming.notified().await;
-        if let Ok(1..) = socket.peek(&mut [0]).await {
-            std::future::pending().await
-        }
-    };
-    let outcome = tokio::select! {
-        biased;
-        outcome = poll_fn(|context| connection.poll_without_shutdown(context)) => outcome,
-        () = abandoned => return None,
-        () = stopped => {
-            Pin::new(&mut connection).graceful_shutdown();
-            poll_fn(|context| connection.poll_without_shutdown(context)).await
-        }
-    };
-
-    let error = outcome.err()?;
-    if error.is_parse_too_large() {
-        let message = format!("the request's head is over {MAX_HEAD_BYTES} bytes or 100 headers");
-        Some(Error::new(Code::TooLarge, message))
-    } else if error.is_parse() {
-        Some(Error::invalid(format!("this is not an HTTP/1.1 request: {error}")))
-    } else if error.is_timeout() && !connection.into_parts().read_buf.is_empty() {
-        // An idle connection is closed without a word, which its client might take for the answer
-        // to a request that it is just sending.
-        Some(render::too_slow("head", HEAD_TIMEOUT))
-    } else {
-        None
+            Ok(Some(false)) => http1::serve(&socket, &self).await,
+            Ok(None) => None,
+            Err(_) => socket.has_unread_input().then(|| render::too_slow("head", HEAD_TIMEOUT)),
+        };
+        socket.close(refusal).await;
     }
+
+    /// Ends when the server is told to stop.
+    pub async fn stopped(&self) {
+        drop(self.stopping.clone().wait_for(|&stopping| stopping).await);
+    }
+}
+
+/// Shakes hands, if the port speaks TLS.
+async fn open(stream: TcpStream, tls: Option<TlsAcceptor>) -> Option<Socket> {
+    tune(&stream).ok()?;
+    let Some(tls) = tls else { return Some(Socket::new(stream)) };
+    let mut first = [TLS_HANDSHAKE];
+    stream.peek(&mut first).await.ok()?;
+    if first != [TLS_HANDSHAKE] {
+        let refusal = Error::invalid("this port speaks HTTPS; begin the URL with https://");
+        Socket::new(stream).close(Some(refusal)).await;
+        return None;
+    }
+    let shaken = tls.accept(stream).await;
+    shaken
+        .inspect_err(|error| tracing::debug!("a TLS handshake failed: {error}"))
+        .ok()
+        .map(Socket::new)
 }
 
 fn tune(stream: &TcpStream) -> io::Result<()> {
@@ -156,20 +144,6 @@ fn tune(stream: &TcpStream) -> io::Result<()> {
     #[cfg(all(target_os = "linux", not(synod_portable)))]
     socket.set_tcp_notsent_lowat(BUFFER_BYTES as u32)?;
     socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(STALL_TIMEOUT))
-}
-
-/// Ends a connection. Closing a socket with unread input resets it, and the reset can overtake the
-/// last response, so what the client is still sending is read and thrown away for a moment first.
-async fn close(mut stream: TcpStream, refusal: Option<Error>) {
-    let closing = async {
-        if let Some(refusal) = refusal {
-            stream.write_all(render::raw(refusal).as_bytes()).await?;
-        }
-        stream.shutdown().await?;
-        tokio::io::copy(&mut stream, &mut tokio::io::sink()).await
-    };
-    // A client that has gone cannot be told anything.
-    let _ = timeout(LINGER, closing).await;
 }
 
 /// Raises the limit on open files to `wanted` if the system allows, and returns the limit.
@@ -185,53 +159,4 @@ fn raise_file_limit(wanted: usize) -> usize {
         }
     }
     usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
-}
-
-/// A socket's sending half that holds back hyper's own refusals. They are the only responses in the
-/// 400s with an empty body.
-struct WithoutHyperRefusals<'a>(&'a TcpStream);
-
-impl AsyncWrite for WithoutHyperRefusals<'_> {
-    fn poll_write(
-        self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        self.poll_write_vectored(context, &[IoSlice::new(bytes)])
-    }
-
-    fn poll_write_vectored(
-        self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        slices: &[IoSlice<'_>],
-    ) -> Poll<io::Result<usize>> {
-        let empty = |head: &str| head.contains("\r\ncontent-length: 0\r\n");
-        if let Some(bytes) = slices.first()
-            && (bytes.starts_with(b"HTTP/1.1 4") || bytes.starts_with(b"HTTP/1.0 4"))
-            && str::from_utf8(bytes).is_ok_and(empty)
-        {
-            return Poll::Ready(Ok(bytes.len()));
-        }
-        loop {
-            ready!(self.0.poll_write_ready(context))?;
-            match self.0.try_write_vectored(slices) {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                written => return Poll::Ready(written),
-            }
-        }
-    }
-
-    /// Otherwise hyper copies each body into a buffer of its own, out of sight of any budget.
-    fn is_write_vectored(&self) -> bool {
-        true
-    }
-
-    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
-    }
-
-    /// Does nothing: [`close`] may have more to say.
-    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
-    }
 }

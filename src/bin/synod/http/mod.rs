@@ -2,16 +2,17 @@
 //!
 //! The server has one thread of its own, so no client can slow consensus down. Whatever takes
 //! long, such as reading the store or rendering a large page, is done on others. A request passes
-//! through four small steps:
+//! through five small steps:
 //!
-//! 1. `connection` bounds how many clients there are, and how long each may take;
-//! 2. `auth` checks the token;
-//! 3. `router` picks a handler in `routes`, which parses the request, with the help of `extract`,
+//! 1. `connection` bounds how many clients there are and shakes hands for TLS, and `http1` or
+//!    `http2` bounds how long each may take;
+//! 2. `public` takes a proxy's prefix off the path, and lets the other nodes' pages in;
+//! 3. `auth` checks the token;
+//! 4. `router` picks a handler in `routes`, which parses the request, with the help of `extract`,
 //!    into an [`app::Request`](crate::app::Request), and hands that to the service;
-//! 4. `render` turns the reply or the error into a response.
+//! 5. `render` turns the reply or the error into a response.
 //!
-//! No rule of the feed, the calendar or the cluster is decided here. There is no TLS either: a node
-//! that must be reached from other hosts belongs behind a proxy or a tunnel.
+//! No rule of the feed, the calendar or the cluster is decided here.
 
 mod api;
 mod auth;
@@ -19,18 +20,28 @@ mod budget;
 mod client;
 mod connection;
 mod extract;
+mod failover;
+mod http1;
+mod http2;
 mod ignored;
 mod openapi;
 mod overflow;
 mod page;
 mod parameters;
+mod public;
 mod render;
 mod resources;
 mod router;
 mod routes;
 mod server;
+mod socket;
 mod tail;
+mod tls;
+mod trust;
 mod writability;
 
-pub use client::Client;
+pub use client::{Client, unescape};
+pub use failover::Failover;
 pub use server::{Server, sign_in_link};
+pub use tls::{Certificate, Pem, Tls};
+pub use trust::Trust;

@@ -1,11 +1,13 @@
 //! `/openapi.json`, put together from the handlers' attributes and the types that they name.
 
+use axum::Extension;
 use axum::http::StatusCode;
 use axum::response::Response;
 use utoipa::openapi::security::{ApiKey, ApiKeyValue, Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{self, Content, Ref, RefOr, ResponseBuilder};
 use utoipa::{Modify, OpenApi};
 
+use super::public::Public;
 use super::render;
 use super::routes::{backup, batch, calendar, cluster, feed, metrics, streams};
 use crate::app::{ErrorReply, Queued};
@@ -31,8 +33,10 @@ use crate::app::{ErrorReply, Queued};
 )]
 struct Document;
 
-pub(super) async fn document() -> Response {
-    render::json(StatusCode::OK, &Document::openapi())
+pub(super) async fn document(Extension(Public { prefix }): Extension<Public>) -> Response {
+    let mut document = Document::openapi();
+    document.servers = (!prefix.is_empty()).then(|| vec![openapi::Server::new(prefix)]);
+    render::json(StatusCode::OK, &document)
 }
 
 /// Adds what all routes have in common.

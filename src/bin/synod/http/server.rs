@@ -2,20 +2,26 @@
 
 use std::io;
 use std::net::{self, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use socket2::SockRef;
 use tokio::net::TcpListener;
 use tokio::runtime;
 use tokio::sync::{oneshot, watch};
 use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
 
 use super::api::Api;
 use super::auth::{AuthenticatedRouter, Tokens};
 use super::connection;
+use super::public::Site;
 use super::router::router;
+use super::tls::Tls;
 use crate::app::Service;
+use crate::hosts::Url;
 
 /// How long requests that are under way may take to finish when the server stops.
 const GRACE: Duration = Duration::from_secs(1);
@@ -28,56 +34,78 @@ const MAX_BLOCKING_THREADS: usize = 8;
 /// A running HTTP server. Dropping it stops it.
 pub struct Server {
     address: SocketAddr,
-    token: String,
+    local_address: SocketAddr,
     running: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
 }
 
 impl Server {
     /// Serves `service` to the clients of `listener` who present `token`.
-    pub fn start(listener: net::TcpListener, service: Service, token: &str) -> io::Result<Server> {
-        let address = listener.local_addr()?;
-        SockRef::from(&listener).listen(BACKLOG)?;
-        listener.set_nonblocking(true)?;
+    ///
+    /// With `tls` it also listens on a free port of loopback, without. Commands on this host use
+    /// that, since the certificate is for a public name, and may be the very thing that is amiss.
+    pub fn start(
+        listener: net::TcpListener,
+        tls: Option<Arc<Tls>>,
+        service: Service,
+        token: &str,
+    ) -> io::Result<Server> {
         let runtime = runtime::Builder::new_current_thread()
             .enable_all()
             .max_blocking_threads(MAX_BLOCKING_THREADS)
             .build()?;
-        let listener = {
+        let register = |listener: net::TcpListener| {
+            SockRef::from(&listener).listen(BACKLOG)?;
+            listener.set_nonblocking(true)?;
             let _context = runtime.enter();
-            TcpListener::from_std(listener)?
+            TcpListener::from_std(listener)
         };
+        let address = listener.local_addr()?;
+        let local = tls.is_some().then(|| net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)));
+        let local = local.transpose()?.map(register).transpose()?;
+        let local_address =
+            local.as_ref().map_or(Ok(on_loopback(address)), |it| it.local_addr())?;
+        let main = Port { listener: register(listener)?, tls: tls.map(Tls::acceptor) };
+        let local = local.map(|listener| Port { listener, tls: None });
 
         let tokens = Tokens::new(token);
         let (stop, stopped) = oneshot::channel();
         let thread = thread::Builder::new().name("synod-http".to_owned()).spawn(move || {
-            runtime.block_on(serve(listener, service, tokens, stopped));
+            runtime.block_on(serve(main, local, service, tokens, stopped));
             runtime.shutdown_timeout(GRACE);
         })?;
-        Ok(Server { address, token: token.to_owned(), running: Some((stop, thread)) })
+        Ok(Server { address, local_address, running: Some((stop, thread)) })
     }
 
-    /// Where a client on this host reaches the server.
+    /// Where it listens.
     pub fn address(&self) -> SocketAddr {
-        let mut address = self.address;
-        if address.ip().is_unspecified() {
-            address.set_ip(match address {
-                SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
-                SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
-            });
-        }
-        address
+        self.address
     }
 
-    /// This server's [`sign_in_link`].
-    pub fn sign_in_link(&self) -> String {
-        sign_in_link(self.address(), &self.token)
+    /// Where a client on this host reaches it without TLS.
+    pub fn local_address(&self) -> SocketAddr {
+        self.local_address
     }
+}
+
+struct Port {
+    listener: TcpListener,
+    tls: Option<TlsAcceptor>,
+}
+
+fn on_loopback(mut address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() {
+        address.set_ip(match address {
+            SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
+            SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
+        });
+    }
+    address
 }
 
 /// A link to the web page that signs its reader in. The token is in the fragment, which a browser
 /// never sends, so no proxy can log it.
-pub fn sign_in_link(address: SocketAddr, token: &str) -> String {
-    format!("http://{address}/#token={}", super::client::escape(token))
+pub fn sign_in_link(url: &Url, token: &str) -> String {
+    format!("{url}#token={}", super::client::escape(token))
 }
 
 impl Drop for Server {
@@ -91,16 +119,21 @@ impl Drop for Server {
 }
 
 async fn serve(
-    listener: TcpListener,
+    main: Port,
+    local: Option<Port>,
     service: Service,
     tokens: Tokens,
     stopped: oneshot::Receiver<()>,
 ) {
     let stopping = watch::Sender::new(false);
-    let api = Api::new(service, tokens.calendar.clone(), stopping.subscribe());
-    let router = AuthenticatedRouter::new(tokens, router(api));
+    let api = Api::new(service.clone(), tokens.calendar.clone(), stopping.subscribe());
+    let site = Site { router: AuthenticatedRouter::new(tokens, router(api)), service };
+    let accept = |Port { listener, tls }| {
+        connection::accept(listener, tls, site.clone(), stopping.subscribe())
+    };
     tokio::select! {
-        () = connection::accept(listener, router, stopping.subscribe()) => {}
+        () = accept(main) => {}
+        Some(()) = OptionFuture::from(local.map(accept)) => {}
         _ = stopped => {}
     }
     stopping.send_replace(true);

@@ -1,11 +1,15 @@
-// Talking to the node that served this page. Paths are relative, so a proxy may put it under any.
+// Talking to a node: the one that served this page, or the one that the page has turned to.
+
+import { current, goHome, leave } from "./nodes.js";
+import { recallText, rememberText } from "./storage.js";
 
 /** @import { Problem } from "./types.js" */
 
-const TOKEN_KEY = `synod token ${location.pathname}`;
 /** Longer than any wait that the page asks for, and than a healthy stream's silences. */
 const SILENCE_MS = 25_000;
 const RECONNECT_MS = 1000;
+/** How many nodes one request is sent to, at most. */
+const MOST_ATTEMPTS = 4;
 
 /** An error that the node gave, or `unavailable` if it gave no answer. */
 export class NodeError extends Error {
@@ -24,57 +28,69 @@ export function codeOf(error) {
   return error instanceof NodeError ? error.problem.code : undefined;
 }
 
-let token = "";
-try {
-  token = localStorage.getItem(TOKEN_KEY) ?? "";
-} catch {
-  // Storage is switched off, so signing in lasts until the page is closed.
-}
+let token = recallText("token") ?? "";
 
 /** @returns {boolean} */
 export function hasToken() {
   return token !== "";
 }
 
-/** @param {string} value */
+/** @param {string} value A token, or a sign-in link. */
 export function setToken(value) {
+  const linked = new URLSearchParams(value.trim().split("#")[1]).get("token");
   // A header cannot hold every character, and `fetch` would fail as if the node were down.
-  token = value.trim().replace(/[^ -~]/g, "?");
-  try {
-    localStorage.setItem(TOKEN_KEY, token);
-  } catch {
-    // As above.
-  }
+  const given = (linked ?? value).trim().replace(/[^ -~]/g, "?");
+  if (given !== token) goHome();
+  rememberText("token", (token = given));
 }
 
 /**
+ * The whole address of `path`, at the node in use.
  * @param {string} path
- * @param {RequestInit} init
+ * @returns {string}
+ */
+export function absolute(path) {
+  return new URL(path, current().url).href;
+}
+
+/**
+ * The request ends when one of `signals` fires, or when the page turns to another node.
+ * @param {string} path
+ * @param {AbortSignal[]} signals
+ * @param {RequestInit} [init]
  * @returns {Promise<Response>}
  */
-function send(path, init) {
-  return fetch(path, {
+function send(path, signals, init = {}) {
+  return fetch(absolute(path), {
     ...init,
+    signal: AbortSignal.any([...signals, current().signal]),
     cache: "no-store",
     headers: { authorization: `Bearer ${token}`, ...init.headers },
   });
 }
 
 /**
- * Returns the body of a success, and throws a `NodeError` for anything else.
+ * Returns the body of a success, and throws a `NodeError` for anything else. If the node fails, a
+ * request that is safe to repeat goes to another.
  * @param {string} method
  * @param {string} path
- * @param {object} [body]
+ * @param {object | string} [body] An object goes as JSON, and a string as it is.
  * @param {Record<string, string>} [headers]
+ * @param {number} [patienceMs]
  * @returns {Promise<any>}
  */
-export async function call(method, path, body, headers) {
-  const signal = AbortSignal.timeout(SILENCE_MS);
-  const reply = await send(path, { method, headers, signal, body: body && JSON.stringify(body) })
-    .then((response) => response.json())
-    .catch(() => ({ error: { code: "unavailable", message: "the node does not answer" } }));
-  if (reply.error) throw new NodeError(reply.error);
-  return reply;
+export async function call(method, path, body, headers, patienceMs = SILENCE_MS) {
+  const isRepeatable = method === "GET" || headers?.["idempotency-key"] !== undefined;
+  const init = { method, headers, body: typeof body === "object" ? JSON.stringify(body) : body };
+  for (let attempt = 1; ; attempt++) {
+    const stay = current();
+    const reply = await send(path, [AbortSignal.timeout(patienceMs)], init)
+      .then((response) => response.json())
+      .catch(() => ({ error: { code: "unavailable", message: "the node does not answer" } }));
+    if (!reply.error) return reply;
+    const mayRepeat = reply.error.code === "unavailable" && isRepeatable && attempt < MOST_ATTEMPTS;
+    if (!mayRepeat || !(await leave(stay, true))) throw new NodeError(reply.error);
+  }
 }
 
 /**
@@ -86,10 +102,10 @@ export async function call(method, path, body, headers) {
  */
 export async function follow(path, signal, onMessage) {
   while (!signal.aborted) {
-    const silent = new AbortController();
+    const [stay, silent] = [current(), new AbortController()];
     let watchdog = setTimeout(() => silent.abort(), SILENCE_MS);
     try {
-      const response = await send(path, { signal: AbortSignal.any([signal, silent.signal]) });
+      const response = await send(path, [signal, silent.signal]);
       if (!response.ok || !response.body) throw new Error(response.statusText);
       onMessage("open", null);
       const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
@@ -110,7 +126,7 @@ export async function follow(path, signal, onMessage) {
       // The banner tells of a node that is down.
     }
     clearTimeout(watchdog);
-    await pause(RECONNECT_MS);
+    if (stay === current()) await pause(RECONNECT_MS);
   }
 }
 

@@ -4,9 +4,13 @@ import { hasToken, setToken } from "./api.js";
 import { calendar } from "./calendar.js";
 import { cluster } from "./cluster.js";
 import { byId, fill, html } from "./dom.js";
+import { discardDrafts } from "./drafts.js";
 import { feed } from "./feed.js";
+import "./install.js";
+import { isAway } from "./nodes.js";
 import { avatar, badge, notice, sentence } from "./parts.js";
 import { session } from "./session.js";
+import { forgetAll } from "./storage.js";
 
 /** @import { View } from "./types.js" */
 
@@ -49,7 +53,8 @@ function draw() {
   byId("sign-in").hidden = signedIn;
   fill(
     byId("sign-in-problem"),
-    hasToken() && "The node does not accept that token. Each node has its own.",
+    hasToken() &&
+      "The node does not accept that token. It may have been revoked, or be another node's own.",
   );
   byId("views").hidden = byId("account").hidden = !view;
   for (const [id, candidate] of VIEWS) byId(id).hidden = candidate !== view;
@@ -77,7 +82,8 @@ function draw() {
 /** @returns {HTMLElement} */
 function health() {
   if (session.link !== "live") return badge("bad", "Offline");
-  return session.servers?.writable ? badge("good", "Live") : badge("warn", "No majority");
+  if (!session.servers?.writable) return badge("warn", "No majority");
+  return badge("good", isAway() ? `Live at ${session.servers.name}` : "Live");
 }
 
 /** @returns {HTMLElement[]} */
@@ -120,7 +126,9 @@ byId("sign-in").addEventListener("submit", (event) => {
   connect();
 });
 byId("sign-out").addEventListener("click", () => {
-  setToken("");
+  session.stop();
+  discardDrafts();
+  forgetAll();
   location.reload();
 });
 for (const button of document.querySelectorAll("[data-closes]")) {

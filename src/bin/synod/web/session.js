@@ -2,29 +2,28 @@
 
 import { call, codeOf, coalesced, follow } from "./api.js";
 import { html } from "./dom.js";
+import { current, knowNodes, leave } from "./nodes.js";
+import { Outbox, PATIENCE_SECONDS } from "./outbox.js";
 import { badge, colourUsers, sentence, toast } from "./parts.js";
 
-/** @import { Committed, LogEvent, Notice, Servers, Write } from "./types.js" */
+/** @import { Committed, LogEvent, Me, Notice, Servers, Write } from "./types.js" */
 
-/** How long a write waits before it is shown as queued, and a read before it is shown as stale. */
-const PATIENCE_SECONDS = 2;
+/** A node tells its status at once, so one that takes this long counts as down. */
+const STATUS_PATIENCE_MS = 5000;
 const POLL_MS = 1000;
 const RECENT_EVENTS = 32;
 
 /**
  * It announces `status` when its fields change, `log` when what was read from the log may be out of
- * date, and `tick` every second.
+ * date, `tick` every second, and `outcome` with the `Outcome` of each queued write as its detail.
  */
 class Session extends EventTarget {
   /** @type {"connecting" | "live" | "down" | "unauthorized"} */
   link = "connecting";
   /** @type {Servers | undefined} */
   servers;
-  /**
-   * This page's writes that the node has queued, oldest first.
-   * @type {Write[]}
-   */
-  outbox = [];
+  /** @type {Me | undefined} */
+  user;
   /**
    * The last few events that the node has announced, oldest first.
    * @type {LogEvent[]}
@@ -34,15 +33,21 @@ class Session extends EventTarget {
   #running;
   /** Whether a read has failed or was stale, so that it is worth repeating once a majority is back. */
   #behind = false;
-  /**
-   * The last write that got no answer. Sent again, it keeps its key, and so cannot apply twice.
-   * @type {{identity: string, key: string} | undefined}
-   */
-  #unanswered;
+  /** @type {Outbox | undefined} */
+  #outbox;
+  /** Whether `user` has been asked for since the start, which a new token causes. */
+  #isIdentified = false;
+  /** A refusal may arrive twice: as the answer to a write that was sent again, and as a notice. */
+  #lastRefusal = "";
 
-  /** This node's user. */
+  /** The name of whoever is signed in. */
   get me() {
-    return this.servers?.name ?? "";
+    return this.user?.name ?? "";
+  }
+
+  /** This page's writes that are queued, oldest first. */
+  get outbox() {
+    return this.#outbox?.writes ?? [];
   }
 
   /** Every other user. */
@@ -55,6 +60,7 @@ class Session extends EventTarget {
 
   start() {
     this.stop();
+    this.#isIdentified = false;
     const { signal } = (this.#running = new AbortController());
     const timer = setInterval(this.poll, POLL_MS);
     signal.addEventListener("abort", () => clearInterval(timer));
@@ -71,22 +77,48 @@ class Session extends EventTarget {
   }
 
   poll = coalesced(async () => {
-    const [queuedBefore, appliedBefore] = [[...this.outbox], this.servers?.applied];
+    const before = this.servers;
     try {
-      const servers = (this.servers = /** @type {Servers} */ (await call("GET", "v1/servers")));
-      this.link = "live";
+      /** @type {Servers} */
+      const servers = await call("GET", "v1/servers", undefined, {}, STATUS_PATIENCE_MS);
+      if (!this.#isIdentified) await this.#identify(servers);
+      [this.servers, this.link] = [servers, "live"];
       colourUsers(servers.nodes.map((node) => node.name));
-      // Their notices went unheard, while the stream was broken.
-      if (servers.pending === 0)
-        this.outbox = this.outbox.filter((write) => !queuedBefore.includes(write));
+      // A node's own token works at no other node.
+      knowNodes(this.user?.person ? servers.nodes.flatMap((node) => node.url ?? []) : []);
+      if (servers.writable && this.outbox.length > 0) this.#settle();
+      if (!servers.writable && before?.writable === false) leave(current(), false);
     } catch (error) {
       this.link = codeOf(error) === "unauthorized" ? "unauthorized" : "down";
     }
     this.#announce("status");
     if (this.link !== "live") return;
     this.#announce("tick");
-    if (this.servers?.applied !== appliedBefore || (this.#behind && this.servers?.writable)) {
+    if (this.servers?.applied !== before?.applied || (this.#behind && this.servers?.writable)) {
       this.#behind = false;
+      this.#announce("log");
+    }
+  });
+
+  /** @param {Servers} servers */
+  async #identify(servers) {
+    /** @type {Me} */
+    const user = await call("GET", "v1/me").catch((error) => {
+      // A node of version 1 has only its own user.
+      if (codeOf(error) === "not_found") return { name: servers.name, person: false };
+      throw error;
+    });
+    if (user.name !== this.user?.name) this.#outbox = new Outbox(user.name);
+    [this.user, this.#isIdentified] = [user, true];
+  }
+
+  #settle = coalesced(async () => {
+    if (!this.#outbox || !this.servers) return;
+    for await (const outcome of this.#outbox.settle(this.servers)) {
+      tell(outcome);
+      if (outcome.error instanceof Error) this.#lastRefusal = outcome.error.message;
+      this.dispatchEvent(new CustomEvent("outcome", { detail: outcome }));
+      this.#announce("status");
       this.#announce("log");
     }
   });
@@ -127,22 +159,10 @@ class Session extends EventTarget {
    * @returns {Promise<Committed | undefined>} Nothing if it is queued.
    */
   async write(write) {
-    const identity = identify(write);
-    const key =
-      this.#unanswered?.identity === identity
-        ? this.#unanswered.key
-        : crypto.getRandomValues(new Uint32Array(4)).join("-");
-    this.#unanswered = undefined;
-    const [method, path, body] = route(write);
-    const reply = await call(method, `${path}?timeout=${PATIENCE_SECONDS}`, body, {
-      "idempotency-key": key,
-    }).catch((error) => {
-      if (codeOf(error) === "unavailable") this.#unanswered = { identity, key };
-      throw error;
-    });
-    if (reply.queued) this.outbox.push(write);
-    this.#announce(reply.queued ? "status" : "log");
-    return reply.queued ? undefined : reply;
+    if (!this.#outbox || !this.servers) throw new Error("the page has not reached a node yet");
+    const reply = await this.#outbox.send(write, this.servers);
+    this.#announce(reply ? "log" : "status");
+    return reply;
   }
 
   /** @param {Notice} news */
@@ -150,16 +170,10 @@ class Session extends EventTarget {
     // The banner shows whether the node can commit.
     if (Object.hasOwn(news, "writable")) return;
     if (news.notice === "warning") return toast("warn", "Warning.", sentence(news.message));
-    const { write } = news;
-    const position = this.outbox.findIndex(
-      (queued) => write && identify(queued) === identify(write),
-    );
-    if (position >= 0) this.outbox.splice(position, 1);
-    const what = `Your queued ${write ? (NOUNS[write.kind] ?? write.kind) : "write"}`;
-    if (news.notice === "refused")
-      toast("bad", `${what} was refused.`, html("bdi", {}, sentence(news.error.message)));
-    else if (position >= 0) toast("good", `${what} has committed.`);
-    this.#announce("status");
+    // The outbox learns the outcomes of this page's own writes by sending them again.
+    if (this.outbox.length > 0) this.poll();
+    else if (news.notice === "refused" && news.error.message !== this.#lastRefusal)
+      tell({ write: news.write, error: news.error.message });
   }
 
   /** @param {"status" | "log" | "tick"} type */
@@ -171,33 +185,16 @@ class Session extends EventTarget {
 /** @type {Record<string, string | undefined>} */
 const NOUNS = { schedule: "booking", cancel: "cancellation" };
 
-/**
- * @param {Write} write
- * @returns {[method: string, path: string, body?: object]}
- */
-function route(write) {
-  if (write.kind === "tweet") return ["POST", "v1/tweets", write];
-  if (write.kind === "schedule") return ["POST", "v1/appointments", write];
-  if (write.kind === "cancel") return ["DELETE", `v1/appointments/${write.id}`];
-  const method = write.kind.startsWith("un") ? "DELETE" : "PUT";
-  return [method, `v1/${write.kind.replace(/^un/, "")}s/${encodeURIComponent(write.user)}`];
-}
-
-/**
- * A string that is the same for a write as the page sent it, and as the node reports it.
- * @param {Write} write
- * @returns {string}
- */
-function identify(write) {
-  if (write.kind === "schedule") {
-    return JSON.stringify([
-      write.name,
-      Date.parse(write.start),
-      Date.parse(write.end),
-      write.participants.toSorted(),
-    ]);
+/** @param {{write: Write | null, reply?: Committed, error?: unknown}} outcome */
+function tell({ write, reply, error }) {
+  const what = `Your queued ${write ? (NOUNS[write.kind] ?? write.kind) : "write"}`;
+  if (reply) toast("good", `${what} has committed.`);
+  else if (error) toast("bad", `${what} was refused.`, html("bdi", {}, sentence(error)));
+  else {
+    const text = write && ("text" in write ? write.text : "name" in write && write.name);
+    const advice = "It is too old to be sent again safely, so look for it. ";
+    toast("bad", `${what} may not have committed.`, advice, html("bdi", {}, text));
   }
-  return JSON.stringify(write.kind === "tweet" ? write.text : route(write));
 }
 
 export const session = new Session();

@@ -9,15 +9,22 @@
 /** @typedef {{appointments: Appointment[], more: boolean, stale: boolean}} Appointments */
 /** @typedef {"block" | "unblock" | "mute" | "unmute"} RelationKind */
 
+/** @typedef {{name: string, person: boolean, token?: string | null}} Me */
+
+/**
+ * A write goes by the route of its kind, unless it brings its own.
+ * @typedef {Change & {route?: [method: string, path: string, body?: object]}} Write
+ */
+
 /**
  * @typedef {{kind: "tweet", text: string}
  *   | {kind: RelationKind, user: string}
  *   | {kind: "schedule"} & Booking
- *   | {kind: "cancel", id: number}} Write
+ *   | {kind: "cancel", id: number}} Change
  */
 
 /** @typedef {{index: number, slot: number, route?: string}} Committed */
-/** @typedef {Write & {index: number, slot: number, author: string, proposer: string, name?: string}} LogEvent */
+/** @typedef {Change & {index: number, slot: number, author: string, proposer: string, name?: string}} LogEvent */
 /** @typedef {{events: LogEvent[], stale: boolean}} Log */
 /** @typedef {{code: string, message: string, appointments?: Appointment[], people?: string[]}} Problem */
 
@@ -39,11 +46,13 @@
  * @property {boolean} diverged
  * @property {number | null} round_trip_ms
  * @property {number} lag
+ * @property {string} [url]
  */
 
 /**
  * @typedef {object} Servers
  * @property {string} name
+ * @property {string | null} cluster
  * @property {string | null} leader
  * @property {string} policy
  * @property {number} applied

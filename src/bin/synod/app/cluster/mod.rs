@@ -8,3 +8,4 @@ mod members;
 pub mod model;
 pub mod recovery;
 mod status;
+pub mod urls;

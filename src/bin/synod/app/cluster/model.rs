@@ -101,6 +101,9 @@ pub struct Server {
     pub lag: u64,
     /// Whether its digest has differed from this node's at the same position.
     pub diverged: bool,
+    /// Where clients reach its API and its page, if this node knows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub url: Option<String>,
 }
 
 /// The version of synod's engine, and that of the feed and the calendar.

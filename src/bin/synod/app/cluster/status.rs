@@ -7,6 +7,7 @@ use synod::{Member, MemberStatus, Standing, Traffic};
 
 use super::model::{Download, Seat, Server, Servers, Stats, Version};
 use crate::app::service::Service;
+use crate::hosts::Url;
 
 impl Service {
     /// The cluster as this node sees it.
@@ -18,12 +19,19 @@ impl Service {
             Standing::Removed => "removed",
             _ => "joining",
         };
+        let urls = self.urls();
+        let with_url = |server: Server| {
+            let name = &server.seat.name;
+            let url =
+                if name == self.node().name() { urls.own.as_ref() } else { urls.of_other(name) };
+            Server { url: url.map(Url::to_string), ..server }
+        };
         Servers {
             name: status.name,
             leader: status.leader,
             applied: head.applied,
             digest: format!("{:016x}", head.digest),
-            nodes: status.members.into_iter().map(server).collect(),
+            nodes: status.members.into_iter().map(server).map(with_url).collect(),
             cluster: status.cluster.map(|id| format!("{id:016x}")),
             version: Some(version(status.version)),
             policy: status.policy.to_string(),
@@ -94,6 +102,7 @@ fn server(status: MemberStatus) -> Server {
         last_heard_ms: status.last_heard.map(millis),
         lag: status.lag,
         diverged: status.diverged,
+        url: None,
     }
 }
 

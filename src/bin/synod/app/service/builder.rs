@@ -110,6 +110,7 @@ impl ServiceBuilder {
         let service = Service(Arc::new(Inner {
             readers: Arc::new(Semaphore::new(READERS)),
             hosts_form: self.hosts_form,
+            urls: Default::default(),
             node,
             head,
             notifier,

@@ -21,7 +21,7 @@ use tokio::sync::{Semaphore, watch};
 use super::history::model::Head;
 use super::refusal::Refusal;
 use super::state::State;
-use super::{Error, Notice, Options};
+use super::{Error, Notice, Options, Urls};
 use crate::hosts::{Form, same_name};
 use batching::Batcher;
 pub use blocking::block_on;
@@ -42,6 +42,7 @@ struct Inner {
     /// A permit for each thread that may read the store.
     readers: Arc<Semaphore>,
     hosts_form: Form,
+    urls: Mutex<Arc<Urls>>,
     timeout: Duration,
     started: Instant,
     /// Admits one backup at a time, since each holds a thread and an old version of the store.
@@ -62,6 +63,15 @@ impl Service {
     /// A line for each message that the node sends, receives or drops. It begins with the time.
     pub fn subscribe_to_trace(&self) -> Subscription<String> {
         notices::trace(self.node())
+    }
+
+    /// Where clients reach this node and the others.
+    pub fn urls(&self) -> Arc<Urls> {
+        self.0.urls.lock().clone()
+    }
+
+    pub fn set_urls(&self, urls: Urls) {
+        *self.0.urls.lock() = Arc::new(urls);
     }
 
     /// The index of the last event that this node has applied.
