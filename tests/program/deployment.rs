@@ -9,6 +9,8 @@ use std::process::Command;
 
 use crate::harness::*;
 
+mod containers;
+
 const GUIDE: &str = include_str!("../../docs/deployment.md");
 const UNIT: &str = include_str!("../../docs/synod@.service");
 
