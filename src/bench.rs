@@ -46,7 +46,7 @@ impl Cluster {
     pub fn commit(&mut self, commands: &[&[u8]]) -> usize {
         let before = self.decided();
         for command in commands {
-            self.nodes[0].replica.submit(command, None).expect("the queue has room");
+            self.nodes[0].replica.submit(command, None, None).expect("the queue has room");
         }
         self.run_until(|node, _| node.progress.digest.index >= before + commands.len() as u64);
         (self.decided() - before) as usize

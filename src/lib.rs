@@ -13,6 +13,7 @@
 //! |---|---|
 //! | Write | [`Node::submit`], or [`Node::propose`] to pipeline or await |
 //! | Retry safely, at any node | [`Key`], and [`Error::is_refusal`] |
+//! | Use time | [`Context::time`], [`StateMachine::next_timer`], [`Node::submit_before`] |
 //! | Read | [`Node::read`], [`Node::read_local`], [`Node::subscribe`] |
 //! | Keep more state than fits in memory | [`Persistent`] |
 //! | Run on real hosts | [`Builder::cluster_key`], [`Builder::bind`] |

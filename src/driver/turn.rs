@@ -4,7 +4,7 @@ use std::mem;
 use std::vec::Drain;
 
 use super::halt::{Halt, Stop};
-use crate::paxos::{Event, Outgoing, Output, Replica, Ruling, Task, Time, Transfer, Write};
+use crate::paxos::{Event, Outgoing, Output, Replica, Ruling, Stamp, Task, Time, Transfer, Write};
 use crate::storage::{Dir, amnesia};
 
 /// The timer, the workers, the sockets and the callers of one replica.
@@ -13,6 +13,9 @@ pub trait Environment {
     type Error;
 
     fn driver(&mut self) -> &mut Driver;
+
+    /// What the wall clock shows. It may jump either way.
+    fn wall_clock(&mut self) -> Stamp;
 
     /// Arranges for another turn at `due` or sooner.
     fn set_timer(&mut self, due: Time) -> Result<(), Self::Error>;
@@ -33,7 +36,9 @@ pub trait Environment {
 
 /// Polls a replica that has not halted, and carries out all that it asks for.
 pub fn turn<E: Environment>(environment: &mut E, now: Time) -> Result<(), E::Error> {
+    let wall_clock = environment.wall_clock();
     let driver = environment.driver();
+    driver.replica.set_wall_clock(wall_clock);
     let due = driver.replica.poll(now);
     if let Some(reason) = driver.replica.amnesia() {
         driver.halt(Halt::Amnesia(reason.into()));

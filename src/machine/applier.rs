@@ -12,12 +12,13 @@ use super::loader::{Kind, Loader};
 use super::reader::{Loaded, Reader};
 use super::report::{Job, Outcome, Report, Run, Verdict};
 use super::snapshot::{self, Engine, Snapshot};
+use super::timers::{self, Due};
 use super::traits::{Context, Export, StateMachine};
 use super::{Encoding, decode};
-use crate::paxos::entry::Commands;
+use crate::paxos::entry::{Commands, Terms};
 use crate::paxos::{
-    Agreed, BackgroundTask, ChangeError, CommandId, Digest, Input, MILESTONE, Progress, Route,
-    Slot, Source, Step, Suspects, Task,
+    Agreed, BackgroundTask, ChangeError, CommandId, Digest, Input, MILESTONE, Origin, Progress,
+    Route, Slot, Source, Stamp, Step, Suspects, Task, Version,
 };
 use crate::storage::{CHECKPOINT, DataDir, Doing, INCOMING, OUTGOING, Result, STATE, StorageError};
 
@@ -67,6 +68,7 @@ impl<M: StateMachine> Applier<M> {
         let (machine, engine) = self.kind.load(self.data_dir.root())?;
         let (agreed, ledger) = engine.map(|engine| (engine.agreed, engine.ledger)).unzip();
         (self.ledger, self.damage) = (ledger.unwrap_or_default(), None);
+        self.progress.timer = guard(|| Ok(timers::next(&machine)))?;
         self.reader.replace(Some(Loaded { machine, index: self.ledger.digest.index }));
         Ok(agreed)
     }
@@ -145,11 +147,12 @@ impl<M: StateMachine> Applier<M> {
     fn apply(&mut self, steps: &[Step], end: Slot, report: &mut Report<M::Output>) -> Result<()> {
         let (outcomes, runs) = (report.outcomes.len(), report.runs.len());
         let (first, answered) = (self.ledger.digest.index + 1, self.progress.answered);
-        let has_commands = steps.iter().any(|step| matches!(step, Step::Commands(..)));
+        let has_commands = steps.iter().any(|step| timers::has_command(step, self.progress.timer));
         let persistent = self.kind.persistent.filter(|_| has_commands);
         let applied = self.exclusively(|applier, machine| {
             persistent.map_or(Ok(()), |own| own(machine).begin()).doing("write", &applier.state)?;
             steps.iter().try_for_each(|step| applier.step(machine, step, report))?;
+            applier.progress.timer = timers::next(machine);
             persistent.map_or(Ok(()), |own| own(machine).end()).doing("write", &applier.state)
         });
         if let Err(error) = applied {
@@ -179,8 +182,33 @@ impl<M: StateMachine> Applier<M> {
                 self.ledger.members = names.iter().map(|name| name.to_string()).collect();
                 self.ledger.results.keep_only(&self.ledger.members);
             }
+            Step::Time { slot, time, version } => {
+                self.fire(machine, (*slot, *time, *version), report)?
+            }
             Step::Commands(source, commands) => self.commands(machine, source, commands, report)?,
             Step::Changed(source, verdict) => self.changed(source, verdict, report),
+        }
+        Ok(())
+    }
+
+    /// Applies the commands of the timers that are due at the start of a slot.
+    fn fire(
+        &mut self,
+        machine: &mut M,
+        (slot, time, version): (Slot, Stamp, Version),
+        report: &mut Report<M::Output>,
+    ) -> Result<()> {
+        let mut due = Due::at(time);
+        while let Some(commands) = due.take(machine)? {
+            let (author, proposer, answered, route) = Default::default();
+            let first = CommandId { origin: Origin::NONE, number: 0 };
+            let source = Source { slot, author, proposer, first, answered, route, version, time };
+            let Ledger { digest, members, .. } = &mut self.ledger;
+            let context = Context { index: digest.index + 1, ..context(&source, members) };
+            let (_, command) = commands.iter().next().expect("a timer has one command");
+            run(machine, command, &context, &mut self.output)?;
+            advance(digest, command, &self.output, &mut self.progress.milestones);
+            report.runs.push(Run::new(digest.index, &source, &commands, 0));
         }
         Ok(())
     }
@@ -195,19 +223,11 @@ impl<M: StateMachine> Applier<M> {
         let is_own = same_name(&source.author, &self.name);
         let Ledger { digest, members, keys, results } = &mut self.ledger;
         let (unheard, retention) = (results.open(source), &self.retention);
-        let (author, proposer) = (&*source.author, &*source.proposer);
-        let mut context = Context {
-            index: 0,
-            slot: source.slot.0,
-            author,
-            proposer,
-            members,
-            version: source.version,
-        };
+        let mut context = context(source, members);
         let capacity = retention.retired_keys * members.len().max(1);
         let retires = (source.version.engine >= 2).then_some(capacity);
         let mut in_run = false;
-        for (position, (key, command)) in commands.iter().enumerate() {
+        for (position, (Terms { key, deadline }, command)) in commands.iter().enumerate() {
             let (slot, ruling, bytes, output) = match key.and_then(|key| keys.get(key.hash)) {
                 Some((first, bytes)) if key.is_some_and(|key| key.hash == first.key) => {
                     (first.slot, Ruling::Repeated(first.index), bytes, None)
@@ -218,6 +238,9 @@ impl<M: StateMachine> Applier<M> {
                     key.into_iter()
                         .for_each(|key| keys.retired.add(key.hash, source.slot, capacity));
                     (source.slot, Ruling::KeyExpired, &[][..], None)
+                }
+                None if deadline.is_some_and(|deadline| deadline <= source.time) => {
+                    (source.slot, Ruling::Expired, &[][..], None)
                 }
                 None => {
                     context.index = digest.index + 1;
@@ -329,12 +352,15 @@ impl<M: StateMachine> Applier<M> {
             None => self.exclusively(|applier, machine| {
                 let engine = applier.kind.adopt(machine, &dir)?;
                 applier.ledger = engine.ledger;
+                applier.progress.timer = timers::next(machine);
                 Ok(engine.agreed)
             })?,
         };
         self.report_missed(report);
         self.progress.end = agreed.end();
-        report.inputs.extend([Input::Installed(Some(agreed)), Input::Applied(self.progress())]);
+        report
+            .inputs
+            .extend([Input::Installed(Some(agreed.into())), Input::Applied(self.progress())]);
         Ok(())
     }
 
@@ -369,6 +395,20 @@ impl<M: StateMachine> Drop for Applier<M> {
         // Closing may have made files. The next start by root would try again.
         let root = self.data_dir.root();
         let _ = root.expect_in_place().and_then(|()| root.inherit_owner(STATE));
+    }
+}
+
+/// The context of the commands of `source`, but for their indexes.
+fn context<'a>(source: &'a Source, members: &'a [String]) -> Context<'a> {
+    let Source { slot, author, proposer, version, time, .. } = source;
+    Context {
+        index: 0,
+        slot: slot.0,
+        author,
+        proposer,
+        members,
+        version: *version,
+        time: (*time).into(),
     }
 }
 
@@ -417,6 +457,7 @@ where
         Ruling::Changed(ref result) => Verdict::Changed((**result).clone()),
         Ruling::Forgotten => Verdict::Forgotten,
         Ruling::KeyExpired => Verdict::KeyExpired,
+        Ruling::Expired => Verdict::Expired,
     }
 }
 

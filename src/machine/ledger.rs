@@ -141,6 +141,9 @@ pub enum Ruling {
     /// It was not applied, because an earlier command with its key may have been.
     #[serde(rename = "e")]
     KeyExpired,
+    /// It was not applied, because its deadline had passed.
+    #[serde(rename = "d")]
+    Expired,
 }
 
 /// The results that one origin may not have heard of, by the numbers of its commands.

@@ -29,6 +29,7 @@ mod snapshot;
 mod start;
 #[cfg(test)]
 mod tests;
+mod timers;
 mod traits;
 pub mod unapplied;
 

@@ -48,6 +48,8 @@ pub enum Verdict<O> {
     KeyConflict,
     /// It was not applied, because an earlier command with its key may have been.
     KeyExpired,
+    /// It was not applied, because its deadline had passed.
+    Expired,
     /// It was a change of membership.
     Changed(Result<(), ChangeError>),
     /// It took effect once, but its output was too large to keep until this node asked.

@@ -1,6 +1,7 @@
 //! What a user implements.
 
 use std::io::{self, Read, Write};
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -47,11 +48,50 @@ pub trait StateMachine: Send + Sync + 'static {
     type Output: Serialize + DeserializeOwned + Send + 'static;
 
     /// Applies one command. Every replica calls this with the same commands in the same order,
-    /// and must come to the same result: use no clock, randomness or hash order.
+    /// and must come to the same result: use no randomness, no hash order, and no clock but
+    /// [`Context::time`].
     ///
     /// To refuse a command, say so in the output. A panic stops the node, and would stop every
     /// other node at the same command.
     fn apply(&mut self, command: Self::Command, context: &Context) -> Self::Output;
+
+    /// The machine's earliest timer: a time, and the command to apply then. It is asked for again
+    /// whenever the state has changed, so it must be quick, and must depend on the state alone.
+    ///
+    /// Once the [agreed time](Context::time) has reached it, every replica applies the command at
+    /// the same point of the log, with an index of its own and an empty [`Context::author`].
+    /// Applying it must clear or move that timer, or it fires again about every 10 ms. Timers fire
+    /// while a majority runs, whether or not anybody writes or leads.
+    ///
+    /// ```
+    /// # use std::time::{Duration, SystemTime};
+    /// # use serde::{Deserialize, Serialize};
+    /// # use synod::{Context, StateMachine};
+    /// #[derive(Default, Serialize, Deserialize)]
+    /// struct Lamp { off_at: Option<SystemTime> }
+    ///
+    /// #[derive(Serialize, Deserialize)]
+    /// enum Switch { On, Off }
+    ///
+    /// impl StateMachine for Lamp {
+    ///     type Command = Switch;
+    ///     type Output = ();
+    ///
+    ///     fn apply(&mut self, switch: Switch, context: &Context) {
+    ///         self.off_at = match switch {
+    ///             Switch::On => Some(context.time + Duration::from_secs(60)),
+    ///             Switch::Off => None,
+    ///         };
+    ///     }
+    ///
+    ///     fn next_timer(&self) -> Option<(SystemTime, Switch)> {
+    ///         Some((self.off_at?, Switch::Off))
+    ///     }
+    /// }
+    /// ```
+    fn next_timer(&self) -> Option<(SystemTime, Self::Command)> {
+        None
+    }
 
     /// The lowest [application version](crate::Builder::version) that understands `command`. Until
     /// the cluster has agreed on that version, the command is refused with
@@ -82,7 +122,8 @@ pub struct Context<'a> {
     pub index: u64,
     /// The slot that holds the command, perhaps among others.
     pub slot: u64,
-    /// The name of the node at which it was submitted.
+    /// The name of the node at which it was submitted. It is empty for a
+    /// [timer](StateMachine::next_timer), and so is `proposer`.
     pub author: &'a str,
     /// The name of the node that first proposed the slot's value.
     pub proposer: &'a str,
@@ -91,13 +132,21 @@ pub struct Context<'a> {
     /// The version that the cluster has agreed on at this point of the log. A change to what
     /// `apply` does must wait for it, so that it begins at the same command on every replica.
     pub version: Version,
+    /// The agreed time, in whole milliseconds: a time that the wall clocks of a majority had reached
+    /// when the command was proposed. It never runs backwards. While a member runs version 1 of
+    /// synod, it is [`UNIX_EPOCH`].
+    ///
+    /// It is only as good as those clocks, so a lock that expires must also hand out `index` as a
+    /// fencing token.
+    pub time: SystemTime,
 }
 
 impl<'a> Context<'a> {
     /// A context for testing a machine by itself: the author proposed the command, in a slot of
-    /// the same number as its index.
+    /// the same number as its index. Its time is [`UNIX_EPOCH`] until the test sets another.
     pub fn new(index: u64, author: &'a str, members: &'a [String]) -> Context<'a> {
-        Context { index, slot: index, author, proposer: author, members, version: Version::CURRENT }
+        let (version, time) = (Version::CURRENT, UNIX_EPOCH);
+        Context { index, slot: index, author, proposer: author, members, version, time }
     }
 }
 

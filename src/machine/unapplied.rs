@@ -1,11 +1,11 @@
 //! The file `unapplied.txt`, which lists the queued commands of a directory that was given up.
 //!
 //! ```text
-//! line = fate TAB description TAB id TAB key TAB command TAB checksum
+//! line = fate TAB description TAB id TAB key [@ deadline] TAB command TAB checksum
 //! ```
 //!
 //! The first two fields are for people. The others are hexadecimal, or `-` for none, and the
-//! checksum covers the key and the command. Lines are only ever added, and their reader may delete
+//! checksum covers the two fields before it. Lines are only ever added, and their reader may delete
 //! those that are dealt with. The file is durable before anything of the directory is moved.
 
 use std::collections::BTreeSet;
@@ -15,7 +15,7 @@ use super::guard::guard;
 use super::loader::Loader;
 use super::snapshot;
 use super::traits::StateMachine;
-use crate::paxos::{self, Agreed, Change, KeyHash, QueuedCommand, Record, Request};
+use crate::paxos::{self, Agreed, Change, KeyHash, QueuedCommand, Record, Request, Stamp};
 use crate::storage::{CHECKPOINT, DataDir, Dir, Result, STATE, StorageError};
 
 const FILE: &str = "unapplied.txt";
@@ -35,6 +35,7 @@ const PREAMBLE: &str = "\
 pub struct Listed {
     pub command: Vec<u8>,
     pub key: Option<KeyHash>,
+    pub deadline: Option<Stamp>,
     pub in_doubt: bool,
 }
 
@@ -50,13 +51,14 @@ pub fn list<M: StateMachine>(
     let old = text(dir)?.unwrap_or_else(|| PREAMBLE.into());
     let listed: BTreeSet<_> = old.lines().filter_map(|line| line.split('\t').nth(2)).collect();
     let mut new = old.trim_end().to_owned() + "\n";
-    for QueuedCommand { id, key, request, in_doubt } in commands {
+    for QueuedCommand { id, key, deadline, request, in_doubt } in commands {
         let id = format!("{:016x}.{:x}", id.origin.0, id.number);
         if listed.contains(&*id) {
             continue;
         }
         let fate = if *in_doubt { IN_DOUBT } else { NOT_APPLIED };
         let key = key.map_or("-".into(), |key| format!("{:x}.{:x}", key.key, key.request));
+        let key = key + &deadline.map_or(String::new(), |deadline| format!("@{:x}", deadline.0));
         let (description, command) = match request {
             Request::Command(bytes) => (describe(loader, bytes), hex(bytes)),
             Request::Change(change) => (describe_change(change), "-".into()),
@@ -119,6 +121,10 @@ fn parse(line: &str) -> Option<Option<Listed>> {
     if command == "-" {
         return Some(None);
     }
+    let (key, deadline) = match key.split_once('@') {
+        Some((key, deadline)) => (key, Some(Stamp(u64::from_str_radix(deadline, 16).ok()?))),
+        None => (key, None),
+    };
     let key = match key.split_once('.') {
         Some((key, request)) => Some(KeyHash {
             key: u128::from_str_radix(key, 16).ok()?,
@@ -128,7 +134,7 @@ fn parse(line: &str) -> Option<Option<Listed>> {
     };
     let byte = |at| u8::from_str_radix(command.get(at..at + 2)?, 16).ok();
     let command = (0..command.len()).step_by(2).map(byte).collect::<Option<_>>()?;
-    Some(Some(Listed { command, key, in_doubt: fate != NOT_APPLIED }))
+    Some(Some(Listed { command, key, deadline, in_doubt: fate != NOT_APPLIED }))
 }
 
 fn text(dir: &Dir) -> Result<Option<String>> {

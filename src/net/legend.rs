@@ -8,6 +8,8 @@ use crate::paxos::{Ballot, MemberId, Message, Vote};
 /// How many commands of a value, or slots of a message, are named.
 const NAMED: usize = 3;
 
+const TICK: &str = "[a tick of the clock]";
+
 /// Names an encoded command.
 pub type Describe = fn(&[u8]) -> Option<String>;
 
@@ -40,7 +42,11 @@ impl Legend<'_> {
 
     /// What a slot's value holds.
     pub fn value(&self, value: &[u8]) -> String {
-        value.split_first().map_or("no-op".into(), |(_proposer, entries)| self.entries(entries))
+        match value.split_first() {
+            None => "no-op".into(),
+            Some((_proposer, entries)) if split_entries(entries).next().is_none() => TICK.into(),
+            Some((_proposer, entries)) => self.entries(entries),
+        }
     }
 
     /// What entries that stand back to back hold.
@@ -59,6 +65,7 @@ impl Legend<'_> {
                 Kind::Control => match Control::decode(entry.body) {
                     // It travels with a boot's first command, and would only hide that.
                     Some(Control::Open { .. }) => {}
+                    Some(Control::Tick(_)) => add(&|| TICK.into()),
                     Some(Control::Found(_)) => add(&|| "[the first members]".into()),
                     Some(Control::Admit { member, .. }) => {
                         add(&|| format!("[admit {}]", self.member(member)));

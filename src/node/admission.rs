@@ -60,7 +60,9 @@ impl Admission {
             }
             None => "this node has yet to hear that every member has it".into(),
         };
-        Error::Invalid(format!("the command's type needs engine version 2, and {reason}"))
+        Error::Invalid(format!(
+            "the command's type or deadline needs engine version 2, and {reason}"
+        ))
     }
 }
 

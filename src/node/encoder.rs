@@ -10,7 +10,20 @@ use super::error::Error;
 use super::key::Key;
 use super::submissions::{Batch, Header};
 use crate::machine::{Encoding, StateMachine, is_alike};
-use crate::paxos::Version;
+use crate::paxos::{Stamp, Version};
+
+/// What a caller may attach to a command.
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    pub key: Option<Key>,
+    pub deadline: Option<Stamp>,
+}
+
+impl Options {
+    pub fn keyed(key: Key) -> Options {
+        Options { key: Some(key), deadline: None }
+    }
+}
 
 pub struct Encoder {
     /// The application vouches that the compact form keeps its commands whole.
@@ -33,7 +46,7 @@ impl Encoder {
     pub fn add<M: StateMachine>(
         &self,
         command: &M::Command,
-        key: Option<Key>,
+        Options { key, deadline }: Options,
         batch: &mut Batch,
     ) -> Result<(), Error> {
         let (start, bytes) = (batch.bytes.len(), &mut batch.bytes);
@@ -45,10 +58,12 @@ impl Encoder {
             Encoding::Named.encode_command(command, bytes).map_err(Error::Invalid)?;
         }
         let encoded = &bytes[start..];
-        let engine = if Encoding::of(encoded) == Encoding::Named { 2 } else { 1 };
+        let is_new = Encoding::of(encoded) == Encoding::Named || deadline.is_some();
+        let engine = if is_new { 2 } else { 1 };
         batch.commands.push(Header {
             bytes: encoded.len(),
             key: key.map(|key| key.with_command(command, encoded)),
+            deadline,
             needs: Version { engine, application: M::version_needed(command) },
         });
         Ok(())

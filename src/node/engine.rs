@@ -241,7 +241,7 @@ impl Engine {
         self.verdicts.extend(self.batch.iter().map(|(command, header)| {
             match admission.judge(header.needs, replica) {
                 Verdict::Take => replica
-                    .submit(command, header.key)
+                    .submit(command, header.key, header.deadline)
                     .map_err(|why| Error::refused(why, command.len())),
                 Verdict::Refuse(error) | Verdict::Wait(error) => Err(error),
             }

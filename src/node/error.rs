@@ -32,6 +32,9 @@ pub enum Error {
     /// Refused: the [`Key`](crate::Key) was first used for a different request.
     #[error("this idempotency key was used for a different request")]
     KeyReused,
+    /// Refused: the command reached the log after its [deadline](crate::Node::submit_before).
+    #[error("the command's deadline has passed, so it was not applied")]
+    Expired,
     /// Refused: the change of membership or of leader breaks a rule.
     #[error(transparent)]
     Change(#[from] ChangeError),

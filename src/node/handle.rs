@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use super::encoder::Options;
 use super::engine::{Done, Engine, MAX_WAITERS};
 use super::error::Error;
 use super::history::Subscription;
@@ -30,6 +31,7 @@ const SHUTDOWN_GRACE: Duration = Duration::from_secs(30);
 /// |---|---|---|
 /// | Write | [`submit`](Self::submit) | [`propose`](Self::propose) |
 /// | Write, safe to retry | [`submit_keyed`](Self::submit_keyed) | [`propose_keyed`](Self::propose_keyed) |
+/// | Write, with a deadline | [`submit_before`](Self::submit_before) | [`propose_before`](Self::propose_before) |
 /// | Linearizable read | [`read`](Self::read) | [`read_async`](Self::read_async) |
 /// | Local read | [`read_local`](Self::read_local) | [`read_local_async`](Self::read_local_async) |
 ///
@@ -52,6 +54,10 @@ impl<M: StateMachine> Node<M> {
 
     pub(super) fn shared(&self) -> &Arc<Shared<M>> {
         &self.0.shared
+    }
+
+    pub(super) fn timeout(&self) -> Duration {
+        self.0.timeout
     }
 
     pub(super) fn may_leave_loopback(&self) -> bool {
@@ -81,7 +87,7 @@ impl<M: StateMachine> Node<M> {
     /// known yet: [`Error::Queued`], [`Error::Timeout`] or [`Error::Interrupted`]. After
     /// [`Error::Forgotten`] the command was applied.
     pub fn submit(&self, command: &M::Command) -> Result<Receipt<M::Output>, Error> {
-        self.see_through(self.enqueue_one(command, None, Shared::drive)?)
+        self.see_through(self.enqueue_one(command, Options::default(), Shared::drive)?)
     }
 
     /// As [`Node::submit`], but the command takes effect once however often, and at whichever
@@ -102,7 +108,7 @@ impl<M: StateMachine> Node<M> {
         command: &M::Command,
         key: Key,
     ) -> Result<Receipt<M::Output>, Error> {
-        self.see_through(self.enqueue_one(command, Some(key), Shared::drive)?)
+        self.see_through(self.enqueue_one(command, Options::keyed(key), Shared::drive)?)
     }
 
     /// Sends `command` on its way without waiting. A node's commands are applied in the order in
@@ -121,7 +127,7 @@ impl<M: StateMachine> Node<M> {
     /// [`Error::TooLarge`], [`Error::Busy`] if the queue is full, or [`Error::Stopped`]. The
     /// [ticket](Ticket::wait) may bring one too.
     pub fn propose(&self, command: &M::Command) -> Result<Ticket<M::Output>, Error> {
-        self.enqueue_one(command, None, Shared::wake_loop)
+        self.enqueue_one(command, Options::default(), Shared::wake_loop)
     }
 
     /// As [`Node::propose`], under an idempotency key.
@@ -134,7 +140,7 @@ impl<M: StateMachine> Node<M> {
         command: &M::Command,
         key: Key,
     ) -> Result<Ticket<M::Output>, Error> {
-        self.enqueue_one(command, Some(key), Shared::wake_loop)
+        self.enqueue_one(command, Options::keyed(key), Shared::wake_loop)
     }
 
     /// Proposes all of `commands`, or after an error none. They are not a transaction: other
@@ -148,7 +154,7 @@ impl<M: StateMachine> Node<M> {
         &self,
         commands: impl IntoIterator<Item = impl Borrow<M::Command>>,
     ) -> Result<Vec<Ticket<M::Output>>, Error> {
-        let commands = commands.into_iter().map(|command| (command, None));
+        let commands = commands.into_iter().map(|command| (command, Options::default()));
         let mut tickets = Vec::with_capacity(commands.size_hint().0.min(MAX_WAITERS));
         self.enqueue(commands, |ticket| tickets.push(ticket), Shared::drive)?;
         Ok(tickets)
@@ -370,28 +376,28 @@ impl<M: StateMachine> Node<M> {
         answer
     }
 
-    fn enqueue_one(
+    pub(super) fn enqueue_one(
         &self,
         command: &M::Command,
-        key: Option<Key>,
+        options: Options,
         tell: fn(&Shared<M>),
     ) -> Result<Ticket<M::Output>, Error> {
         let mut ticket = None;
-        self.enqueue([(command, key)].into_iter(), |issued| ticket = Some(issued), tell)?;
+        self.enqueue([(command, options)].into_iter(), |issued| ticket = Some(issued), tell)?;
         Ok(ticket.expect("a command that is taken gets a ticket"))
     }
 
     /// Encodes outside any lock, into a buffer that the thread keeps.
     fn enqueue(
         &self,
-        mut commands: impl Iterator<Item = (impl Borrow<M::Command>, Option<Key>)>,
+        mut commands: impl Iterator<Item = (impl Borrow<M::Command>, Options)>,
         issue: impl FnMut(Ticket<M::Output>),
         tell: fn(&Shared<M>),
     ) -> Result<(), Error> {
         thread_local!(static SPARE: Cell<Batch> = Cell::default());
         let mut batch = SPARE.try_with(Cell::take).unwrap_or_default();
-        let encoded = commands.try_for_each(|(command, key)| {
-            self.shared().encoder.add::<M>(command.borrow(), key, &mut batch)
+        let encoded = commands.try_for_each(|(command, options)| {
+            self.shared().encoder.add::<M>(command.borrow(), options, &mut batch)
         });
         let first = encoded.and_then(|()| self.shared().submissions.enqueue(&batch, issue));
         batch.clear();

@@ -41,6 +41,7 @@ mod acceptor;
 mod admission;
 mod builder;
 mod cluster_keys;
+mod deadline;
 mod encoder;
 mod engine;
 mod error;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::mpsc::Sender;
 use std::task::Waker;
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 use std::vec::Drain;
 
 use parking_lot::{Mutex, MutexGuard};
@@ -26,7 +26,7 @@ use super::submissions::{Submissions, Ticket};
 use crate::driver::{self, ArchiveWork, Driver, Environment, Halt, Stop};
 use crate::machine::{Applier, Job, Reader, Snapshot, StateMachine};
 use crate::paxos::{
-    Agreed, Event, FULL_QUEUE, Input, Outgoing, Status, Task, Time, Transfer, Write,
+    Agreed, Event, FULL_QUEUE, Input, Outgoing, Stamp, Status, Task, Time, Transfer, Write,
 };
 use crate::storage::{Journal, StorageError};
 
@@ -188,6 +188,10 @@ impl<M: StateMachine> Environment for Turn<'_, M> {
 
     fn driver(&mut self) -> &mut Driver {
         &mut self.engine.driver
+    }
+
+    fn wall_clock(&mut self) -> Stamp {
+        Stamp::reached_at(SystemTime::now())
     }
 
     fn set_timer(&mut self, due: Time) -> Result<(), Infallible> {

@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 use super::error::Error;
 use super::pending::{block_for, block_on};
 use crate::driver::Stop;
-use crate::paxos::{CommandId, KeyHash, Limits, MAX_COMMAND_BYTES, Route, Version};
+use crate::paxos::{CommandId, KeyHash, Limits, MAX_COMMAND_BYTES, Route, Stamp, Version};
 
 /// A buffer that a burst has grown past this is given back.
 pub const KEPT_BUFFER_BYTES: usize = 2 << 20;
@@ -54,9 +54,10 @@ impl<O> Ticket<O> {
     ///
     /// # Errors
     ///
-    /// A refusal, such as [`Error::NeedsUpgrade`], [`Error::NotWritable`], [`Error::KeyReused`] or
-    /// [`Error::Stopped`]. Otherwise [`Error::Interrupted`] or [`Error::KeyExpired`], which leave
-    /// the outcome open, or [`Error::Forgotten`], after which the command was applied.
+    /// A refusal, such as [`Error::NeedsUpgrade`], [`Error::NotWritable`], [`Error::KeyReused`],
+    /// [`Error::Expired`] or [`Error::Stopped`]. Otherwise [`Error::Interrupted`] or
+    /// [`Error::KeyExpired`], which leave the outcome open, or [`Error::Forgotten`], after which
+    /// the command was applied.
     pub fn wait(mut self) -> Result<Receipt<O>, Error> {
         block_on(&mut self)
     }
@@ -128,6 +129,7 @@ pub struct Batch {
 pub struct Header {
     pub bytes: usize,
     pub key: Option<KeyHash>,
+    pub deadline: Option<Stamp>,
     /// The version that the cluster must have agreed on.
     pub needs: Version,
 }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use serde::de::DeserializeOwned;
 
@@ -33,6 +34,8 @@ pub struct Unapplied<C> {
     pub command: C,
     /// The key that it was submitted under.
     pub key: Option<Key>,
+    /// The [deadline](crate::Node::submit_before) that it was submitted with.
+    pub deadline: Option<SystemTime>,
     /// It may have been applied without the node hearing of it. If this is false, it was not.
     pub in_doubt: bool,
 }
@@ -46,11 +49,16 @@ impl<C: DeserializeOwned> Unapplied<C> {
     /// If the list cannot be read, or holds a command that does not decode as `C`.
     pub fn read(directory: impl AsRef<Path>) -> Result<Vec<Unapplied<C>>, StorageError> {
         let dir = Dir::new(Arc::new(RealFileSystem), directory.as_ref());
-        let decode = |unapplied::Listed { command, key, in_doubt }| {
+        let decode = |unapplied::Listed { command, key, deadline, in_doubt }| {
             let what = format!("a command that {} lists as unapplied", dir.path().display());
             let command = machine::decode(&command)
                 .map_err(|reason| StorageError::Version { what, reason })?;
-            Ok(Unapplied { command, key: key.map(Key::hashed), in_doubt })
+            Ok(Unapplied {
+                command,
+                key: key.map(Key::hashed),
+                deadline: deadline.map(Into::into),
+                in_doubt,
+            })
         };
         unapplied::read(&dir)?.into_iter().map(decode).collect()
     }

@@ -187,6 +187,7 @@ impl<M: StateMachine> Shared<M> {
                         Ok(Receipt { output, index, slot: slot.0, route, repeated })
                     }
                     Verdict::KeyConflict => Err(Error::KeyReused),
+                    Verdict::Expired => Err(Error::Expired),
                     Verdict::KeyExpired => {
                         has_expired = true;
                         Err(Error::KeyExpired)

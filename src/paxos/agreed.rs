@@ -8,10 +8,11 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::electorate::Electorate;
-use super::entry::{Commands, Control, Entry, HEADER_BYTES, Kind, split_entries};
+use super::entry::{Commands, Control, Entry, HEADER_BYTES, Kind, split_entries, stamp_of};
 use super::io::{ChangeError, Route, Source, Step};
 use super::membership::Membership;
 use super::settings::MAX_COMMAND_BYTES;
+use super::stamp::Stamp;
 use super::types::{Bytes, ClusterId, CommandId, MemberId, NodeId, Origin, Slot, Value};
 use super::version::Version;
 
@@ -27,6 +28,9 @@ pub struct Agreed {
     boots: BTreeMap<MemberId, Boot>,
     #[serde(default, skip_serializing_if = "Version::is_first")]
     version: Version,
+    /// The greatest stamp so far. There is none before engine version 2.
+    #[serde(default, skip_serializing_if = "Stamp::is_zero")]
+    time: Stamp,
 }
 
 /// How far one origin's entries have been applied.
@@ -74,7 +78,12 @@ impl Agreed {
         self.version
     }
 
-    /// Applies the value of the next slot, for an observer that wants only the membership.
+    /// The agreed time.
+    pub fn time(&self) -> Stamp {
+        self.time
+    }
+
+    /// Applies the value of the next slot, for a caller that wants no steps.
     pub fn follow(&mut self, value: &Value) {
         self.apply(value, |_| Route::Recovered, &mut Effects::default());
     }
@@ -135,6 +144,10 @@ impl Agreed {
         effects: &mut Effects,
     ) {
         let version = self.version;
+        if let Some(time) = stamp_of(value).filter(|&stamp| stamp > self.time) {
+            self.time = time;
+            effects.steps.push(Step::Time { slot: self.end, time, version });
+        }
         for (range, entry) in split_entries(value.get(1..).unwrap_or_default()) {
             if entry.origin == Origin::NONE || entry.sequence == 0 {
                 self.control(&entry, effects);
@@ -184,6 +197,7 @@ impl Agreed {
             answered: entry.answered,
             route: Route::default(),
             version: self.version,
+            time: self.time,
         })
     }
 

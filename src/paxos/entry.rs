@@ -1,15 +1,15 @@
 //! Entries: how commands are laid out in a slot's value.
 //!
 //! ```text
-//! value    = proposer:u8 entry*          (or no bytes at all: a no-op)
+//! value    = proposer:u8 entry* [4:u8 stamp:u64]          (or no bytes at all: a no-op)
 //! entry    = kind:u8 length:u16 origin:u64 sequence:u64 answered:u64 body
-//! commands = ([0x8000:u16 since:u64] header:u16 [key:u128 request:u64] command)*
+//! commands = ([0:u16 deadline:u64] [0x8000:u16 since:u64] header:u16 [key:u128 request:u64] command)*
 //! ```
 //!
 //! Integers are little-endian. A command's header holds its length, and in its top bit whether a
-//! key follows. From engine version 2 a keyed command is preceded by its [`Keyed::since`], under a
-//! header that no command has, since none is empty. An entry is encoded once, at its origin, and
-//! every later step only copies it.
+//! key follows. From engine version 2 a value ends in a stamp, and a command may be preceded by its
+//! deadline and its [`Keyed::since`], under headers that no command has, since none is empty. An
+//! entry is encoded once, at its origin, and every later step only copies it.
 
 use std::ops::Range;
 
@@ -17,11 +17,16 @@ use serde::{Deserialize, Serialize};
 
 use super::io::Change;
 use super::membership::Genesis;
+use super::stamp::Stamp;
 use super::types::{Bytes, KeyHash, MemberId, NodeId, Origin, Slot};
 use super::version::Version;
 
 /// The size of an entry without its body.
 pub const HEADER_BYTES: usize = 27;
+
+/// The size of a value's stamp, which begins with a byte that no entry does.
+pub const STAMP_BYTES: usize = 9;
+const STAMP: u8 = 4;
 
 const KEYED: u16 = 0x8000;
 /// The length of a command that takes all the bytes that are left, as a joined one does.
@@ -29,6 +34,16 @@ const REST: u16 = 0x7fff;
 
 /// Announces a [`Keyed::since`].
 const SINCE: u16 = KEYED;
+/// Announces a [`Terms::deadline`].
+const DEADLINE: u16 = 0;
+
+/// What a command may carry that can keep it from being applied.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Terms {
+    pub key: Option<Keyed>,
+    /// It is not applied once the agreed time has reached this.
+    pub deadline: Option<Stamp>,
+}
 
 /// The idempotency key that a command carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +95,10 @@ pub enum Control {
     /// Raises the agreed version from the next slot on, if the voters of `epoch` still govern.
     #[serde(rename = "v")]
     Raise { version: Version, epoch: Slot },
+    /// Asks the leader for a value that is stamped with this time at least. It is only ever
+    /// forwarded, and takes no place in the log.
+    #[serde(rename = "t")]
+    Tick(Stamp),
 }
 
 impl Control {
@@ -170,13 +189,32 @@ pub fn split_entries(bytes: &[u8]) -> impl Iterator<Item = (Range<usize>, Entry<
     })
 }
 
+/// Ends a value with its stamp.
+pub fn push_stamp(value: &mut Vec<u8>, stamp: Stamp) {
+    value.push(STAMP);
+    value.extend(stamp.0.to_le_bytes());
+}
+
+/// The stamp of `value`, if it has one.
+pub fn stamp_of(value: &[u8]) -> Option<Stamp> {
+    let entries = value.get(1..)?;
+    let end = split_entries(entries).last().map_or(0, |(range, _)| range.end);
+    let [STAMP, ref stamp @ ..] = entries[end..] else { return None };
+    Some(Stamp(u64::from_le_bytes(stamp.try_into().ok()?)))
+}
+
 /// The size that [`push_command`] adds.
-pub fn command_size(key: Option<Keyed>, command: &[u8]) -> usize {
-    2 + key.map_or(0, |key| 24 + key.since.map_or(0, |_| 10)) + command.len()
+pub fn command_size(Terms { key, deadline }: Terms, command: &[u8]) -> usize {
+    let key_bytes = key.map_or(0, |key| 24 + key.since.map_or(0, |_| 10));
+    2 + deadline.map_or(0, |_| 10) + key_bytes + command.len()
 }
 
 /// Adds a command to an entry's body. One of 32,767 bytes or more must be the body's last.
-pub fn push_command(body: &mut Vec<u8>, key: Option<Keyed>, command: &[u8]) {
+pub fn push_command(body: &mut Vec<u8>, Terms { key, deadline }: Terms, command: &[u8]) {
+    if let Some(deadline) = deadline {
+        body.extend(DEADLINE.to_le_bytes());
+        body.extend(deadline.0.to_le_bytes());
+    }
     if let Some(since) = key.and_then(|key| key.since) {
         body.extend(SINCE.to_le_bytes());
         body.extend(since.0.to_le_bytes());
@@ -190,10 +228,14 @@ pub fn push_command(body: &mut Vec<u8>, key: Option<Keyed>, command: &[u8]) {
     body.extend_from_slice(command);
 }
 
-fn split_commands(mut body: &[u8]) -> impl Iterator<Item = (Option<Keyed>, &[u8])> {
+fn split_commands(mut body: &[u8]) -> impl Iterator<Item = (Terms, &[u8])> {
     std::iter::from_fn(move || {
         let mut header = u16::from_le_bytes(take(&mut body)?);
-        let (mut key, mut since) = (None, None);
+        let (mut key, mut since, mut deadline) = (None, None, None);
+        if header == DEADLINE {
+            deadline = Some(Stamp(u64::from_le_bytes(take(&mut body)?)));
+            header = u16::from_le_bytes(take(&mut body)?);
+        }
         if header == SINCE {
             since = Some(Slot(u64::from_le_bytes(take(&mut body)?)));
             header = u16::from_le_bytes(take(&mut body)?);
@@ -206,7 +248,7 @@ fn split_commands(mut body: &[u8]) -> impl Iterator<Item = (Option<Keyed>, &[u8]
             key = Some(Keyed { hash, since });
         }
         let length = if header & REST == REST { body.len() } else { (header & REST).into() };
-        Some((key, body.split_off(..length)?))
+        Some((Terms { key, deadline }, body.split_off(..length)?))
     })
 }
 
@@ -229,8 +271,8 @@ impl Commands {
         Commands { bytes, body }
     }
 
-    /// Each command, with its idempotency key.
-    pub fn iter(&self) -> impl Iterator<Item = (Option<Keyed>, &[u8])> {
+    /// Each command, with its idempotency key and its deadline.
+    pub fn iter(&self) -> impl Iterator<Item = (Terms, &[u8])> {
         split_commands(&self.bytes[self.body.clone()])
     }
 }

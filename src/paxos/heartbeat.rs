@@ -7,6 +7,7 @@ use serde::ser::SerializeTuple;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::settings::Member;
+use super::stamp::Stamp;
 use super::types::{Ballot, MemberId, NodeId, Origin, Slot};
 use super::version::Version;
 
@@ -52,6 +53,9 @@ pub struct Trailer {
     /// For repairs: the sender's state is damaged, so it has no snapshot to give.
     #[serde(rename = "d", skip_serializing_if = "std::ops::Not::not")]
     pub stateless: bool,
+    /// For the agreed time: the sender's wall clock.
+    #[serde(rename = "t", skip_serializing_if = "Option::is_none")]
+    pub clock: Option<Stamp>,
     /// For repairs: the commands that the sender was applying when it lost its state.
     #[serde(rename = "f", skip_serializing_if = "Option::is_none")]
     pub failed_on: Option<Suspects>,

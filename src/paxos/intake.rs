@@ -6,14 +6,20 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::agreed::Agreed;
-use super::entry::Entry;
+use super::entry::{Control, Entry, STAMP_BYTES, push_stamp};
 use super::settings::MAX_MEMBERS;
+use super::stamp::Stamp;
 use super::types::{Bytes, Origin, Value};
 
 #[derive(Debug, Default)]
 pub struct Intake {
     ready: VecDeque<Bytes>,
     origins: BTreeMap<Origin, Order>,
+    /// What to stamp values with.
+    pub time: Option<Stamp>,
+    /// The latest time that a tick has been asked for, and the latest that a value was stamped with.
+    tick: Stamp,
+    stamped: Stamp,
     /// Where values are put together.
     scratch: Vec<u8>,
 }
@@ -27,15 +33,18 @@ struct Order {
 
 impl Intake {
     pub fn is_empty(&self) -> bool {
-        self.ready.is_empty()
+        self.ready.is_empty() && self.tick <= self.stamped
     }
 
     /// Takes an entry. An origin has at most `window` of them out, which bounds the queue.
     pub fn offer(&mut self, bytes: Bytes, agreed: &Agreed, window: u64) {
-        let Some(Entry { origin, sequence, .. }) = Entry::decode(&bytes) else { return };
+        let Some(Entry { origin, sequence, body, .. }) = Entry::decode(&bytes) else { return };
         if origin == Origin::NONE {
-            if !self.ready.contains(&bytes) {
-                self.ready.push_back(bytes);
+            match Control::decode(body) {
+                Some(Control::Tick(at)) if at > agreed.time() => self.tick = self.tick.max(at),
+                Some(Control::Tick(_)) => {}
+                _ if self.ready.contains(&bytes) => {}
+                _ => self.ready.push_back(bytes),
             }
             return;
         }
@@ -63,16 +72,24 @@ impl Intake {
 
     /// Takes as many entries as fit `value_bytes`, as a value of the seat numbered `proposer`.
     pub fn take_value(&mut self, proposer: u8, value_bytes: usize) -> Option<Value> {
-        let first = self.ready.pop_front()?;
+        if self.is_empty() {
+            return None;
+        }
+        // Whoever asks for a tick has seen a majority's clocks reach it too.
+        let stamp = self.time.max((self.tick > self.stamped).then_some(self.tick));
+        let room = value_bytes - stamp.map_or(0, |_| STAMP_BYTES);
         let value = &mut self.scratch;
         value.clear();
         value.push(proposer);
-        value.extend_from_slice(&first);
-        while let Some(next) = self.ready.front()
-            && value.len() + next.len() <= value_bytes
+        while let Some(next) =
+            self.ready.pop_front_if(|next| value.len() == 1 || value.len() + next.len() <= room)
         {
-            value.extend_from_slice(next);
-            self.ready.pop_front();
+            value.extend_from_slice(&next);
+        }
+        // An entry that version 1 queued may have left no room.
+        if let Some(stamp) = stamp.filter(|_| value.len() <= room) {
+            push_stamp(value, stamp);
+            self.stamped = self.stamped.max(stamp);
         }
         Some(value[..].into())
     }

@@ -14,6 +14,7 @@ use super::heartbeat::{Digest, Suspects};
 use super::message::{Envelope, Message, SnapshotId};
 use super::record::{Identity, Record, Write};
 use super::settings::Member;
+use super::stamp::Stamp;
 use super::types::{Bytes, CommandId, NodeId, Slot};
 use super::version::Version;
 
@@ -64,7 +65,7 @@ pub enum Input {
     },
     /// The [`Task::Install`] in flight is durable, and [`Input::Applied`] follows. With `None`
     /// the file failed its checksums, and nothing changed.
-    Installed(Option<Agreed>),
+    Installed(Option<Box<Agreed>>),
     /// The state was found to be damaged, for this reason. A task that failed by it gets no other
     /// answer.
     Damaged(Option<BackgroundTask>, String),
@@ -93,6 +94,8 @@ pub struct Progress {
     pub milestones: Vec<Digest>,
     /// The latest command by this node's name whose outcome is known.
     pub answered: Option<CommandId>,
+    /// When the machine's next timer is due.
+    pub timer: Option<Stamp>,
 }
 
 /// What a replica wants done. The driver empties it after every poll.
@@ -135,6 +138,8 @@ pub enum Task {
 pub enum Step {
     /// The members' names from here on.
     Members(Vec<Arc<str>>),
+    /// The agreed time moves on, at the start of `slot`. The timers that are due by then fire.
+    Time { slot: Slot, time: Stamp, version: Version },
     /// Commands for the state machine.
     Commands(Source, Commands),
     /// The verdict on a change of membership. It takes a command's number, but no index.
@@ -154,8 +159,9 @@ pub struct Source {
     pub answered: u64,
     /// How the commands travelled, if they are this node's. It is no part of replicated state.
     pub route: Route,
-    /// The agreed version of the slot.
+    /// The agreed version and the agreed time of the slot.
     pub version: Version,
+    pub time: Stamp,
 }
 
 /// How a command reached the log.

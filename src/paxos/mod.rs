@@ -59,6 +59,7 @@ mod replica;
 mod roll_call;
 mod settings;
 mod slots;
+mod stamp;
 mod state;
 mod status;
 #[cfg(test)]
@@ -75,6 +76,7 @@ pub use record::*;
 pub use recovery::refound;
 pub use replica::Replica;
 pub use settings::*;
+pub use stamp::Stamp;
 pub use status::*;
 pub use types::*;
 pub use unapplied::{QueuedCommand, Request, salvage};

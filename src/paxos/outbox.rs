@@ -14,7 +14,7 @@ use std::time::Duration;
 use super::agreed::Boot;
 use super::context::Io;
 use super::entry::{
-    Commands, Control, Entry, HEADER_BYTES, Keyed, Kind, command_size, push_command,
+    Commands, Control, Entry, HEADER_BYTES, Kind, STAMP_BYTES, Terms, command_size, push_command,
 };
 use super::io::Route;
 use super::record::Record;
@@ -92,17 +92,18 @@ impl Stream {
         let (mut queued, mut body) = (Vec::new(), Vec::new());
         for pending in self.range(self.first, self.stored) {
             let (entry, mut number) = (pending.entry(), pending.commands);
-            let mut add = |key, request| {
+            let mut add = |Terms { key, deadline }, request| {
+                let key = key.map(|key| key.hash);
                 let id = CommandId { origin: self.origin, number };
-                queued.push(QueuedCommand { id, key, request, in_doubt });
+                queued.push(QueuedCommand { id, key, deadline, request, in_doubt });
                 number += 1;
             };
             match entry.kind {
                 Kind::Piece => body.extend(entry.body),
                 Kind::Commands | Kind::LastPiece => {
                     body.extend(entry.body);
-                    for (key, command) in Commands::new(body[..].into(), 0..body.len()).iter() {
-                        add(key.map(|key| key.hash), Request::Command(command.to_vec()));
+                    for (terms, command) in Commands::new(body[..].into(), 0..body.len()).iter() {
+                        add(terms, Request::Command(command.to_vec()));
                     }
                     body.clear();
                 }
@@ -110,7 +111,7 @@ impl Stream {
                     if let Some(Control::Change(change) | Control::Checked { change, .. }) =
                         Control::decode(entry.body)
                     {
-                        add(None, Request::Change(change));
+                        add(Terms::default(), Request::Change(change));
                     }
                 }
             }
@@ -133,12 +134,12 @@ impl Outbox {
     }
 
     /// Takes a command, for entries that fit values of `value_bytes`.
-    pub fn submit(&mut self, command: &[u8], key: Option<Keyed>, value_bytes: usize) -> CommandId {
-        let (room, size) = (body_bytes(value_bytes), command_size(key, command));
+    pub fn submit(&mut self, command: &[u8], terms: Terms, value_bytes: usize) -> CommandId {
+        let (room, size) = (body_bytes(value_bytes), command_size(terms, command));
         if self.open.len() + size > room {
             self.seal();
         }
-        push_command(&mut self.open, key, command);
+        push_command(&mut self.open, terms, command);
         if size > room {
             let whole = std::mem::take(&mut self.open);
             let last = (size - 1) / room;
@@ -345,7 +346,7 @@ impl Outbox {
     }
 }
 
-/// The largest body of an entry that fits a value, which begins with its proposer's number.
+/// The largest body of an entry that fits a value, between its proposer's number and its stamp.
 fn body_bytes(value_bytes: usize) -> usize {
-    value_bytes - 1 - HEADER_BYTES
+    value_bytes - 1 - HEADER_BYTES - STAMP_BYTES
 }

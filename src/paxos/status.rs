@@ -1,6 +1,6 @@
 //! A node's view of itself and its cluster, for people and for metrics.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::settings::{Member, Policy};
 use super::version::Version;
@@ -20,6 +20,9 @@ pub struct Status {
     pub policy: Policy,
     /// The version that the cluster has agreed on, as far as this node knows the log.
     pub version: Version,
+    /// The [agreed time](crate::Context::time), as far as this node knows the log. It stands still
+    /// while the cluster is idle.
+    pub time: SystemTime,
     /// This node's place in the cluster.
     pub standing: Standing,
     /// The node that holds the highest ballot, if it is known to be running.

@@ -2,7 +2,7 @@
 
 use super::acceptor::Acceptor;
 use super::agreed::Effects;
-use super::entry::{Control, Keyed};
+use super::entry::{Control, Keyed, Terms};
 use super::fixture::{NAMES, founded, sender};
 use super::journal::Journal;
 use super::learner::Learner;
@@ -68,10 +68,10 @@ fn the_highest_reported_vote_is_proposed_whichever_promise_comes_first() {
 }
 
 /// The entry that opens a boot of alice's, and those that carry `commands` in it.
-fn entries(commands: &[&[u8]], key: Option<Keyed>, value_bytes: usize) -> Vec<Bytes> {
+fn entries(commands: &[&[u8]], terms: Terms, value_bytes: usize) -> Vec<Bytes> {
     let mut outbox = Outbox::new(sender("alice").member, 1, Origin(1), Vec::new());
     for command in commands {
-        outbox.submit(command, key, value_bytes);
+        outbox.submit(command, terms, value_bytes);
         outbox.seal();
     }
     outbox.own().entries.iter().map(|pending| pending.bytes.clone()).collect()
@@ -91,7 +91,7 @@ fn applied<'a>(slots: impl IntoIterator<Item = &'a [Bytes]>) -> Effects {
 #[test]
 fn a_raise_of_the_version_takes_effect_from_the_next_slot() {
     let raised = Version { application: 2, ..Version::CURRENT };
-    let mut entries = entries(&[b"beside the raise", b"after it"], None, 200);
+    let mut entries = entries(&[b"beside the raise", b"after it"], Terms::default(), 200);
     entries.insert(0, Control::Raise { version: raised, epoch: Slot(1) }.to_entry());
     let (first, second) = entries.split_at(entries.len() - 1);
     let version = |step: &Step| match step {
@@ -106,12 +106,26 @@ fn a_raise_of_the_version_takes_effect_from_the_next_slot() {
 fn the_largest_command_is_joined_whole_however_short_its_last_piece() {
     let command = vec![7; MAX_COMMAND_BYTES];
     let key = Some(Keyed { hash: KeyHash { key: 1, request: 2 }, since: Some(Slot(1)) });
+    let terms = Terms { key, deadline: Some(Stamp(3)) };
     // With the key, the pieces before the last are already longer than any command.
-    let size = entry::command_size(key, &command);
-    let room = (200..1000).find(|room| (1..8).contains(&(size % room))).unwrap();
-    let entries = entries(&[&command], key, 1 + entry::HEADER_BYTES + room);
+    let size = entry::command_size(terms, &command);
+    let room = (200..9000).find(|room| (1..8).contains(&(size % room))).unwrap();
+    let entries = entries(&[&command], terms, 1 + entry::HEADER_BYTES + room + entry::STAMP_BYTES);
 
     let effects = applied(entries.chunks(1));
     let [Step::Commands(_, joined)] = &effects.steps[..] else { panic!("it is one command") };
-    assert!(joined.iter().eq([(key, &command[..])]));
+    assert!(joined.iter().eq([(terms, &command[..])]));
+}
+
+#[test]
+fn a_value_that_has_no_room_for_its_stamp_goes_without() {
+    let (agreed, mut intake) = (founded().0.agreed, intake::Intake::default());
+    let full = entries(&[&[7; 170]], Terms::default(), 200 + entry::STAMP_BYTES);
+    for entry in full.into_iter().chain([Control::Tick(Stamp(9)).to_entry()]) {
+        intake.offer(entry, &agreed, 8);
+    }
+    intake.time = Some(Stamp(5));
+    let mut take = || intake.take_value(0, 200).map(|value| (value.len(), entry::stamp_of(&value)));
+    assert_eq!(take().unwrap().1, Some(Stamp(9)));
+    assert_eq!([take(), take()], [Some((200, None)), None]);
 }

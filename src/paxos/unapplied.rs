@@ -12,6 +12,7 @@ use super::io::{Change, Route};
 use super::outbox::{Outbox, Pending, Stream};
 use super::record::Record;
 use super::recovery::Replay;
+use super::stamp::Stamp;
 use super::types::{CommandId, KeyHash, MemberId, Origin};
 
 /// Something that was reported as queued, and is not known to be applied.
@@ -19,6 +20,7 @@ use super::types::{CommandId, KeyHash, MemberId, Origin};
 pub struct QueuedCommand {
     pub id: CommandId,
     pub key: Option<KeyHash>,
+    pub deadline: Option<Stamp>,
     pub request: Request,
     /// It may have been applied without this node hearing of it.
     pub in_doubt: bool,

@@ -10,7 +10,7 @@ use super::random::RngExt;
 use super::subject::{Numbered, Plain};
 use super::world::{Topic, World, blame};
 use crate::machine::Encoding;
-use crate::paxos::{KeyHash, Refusal, Time};
+use crate::paxos::{KeyHash, Refusal, Stamp, Time};
 
 /// The serial number of a command that must be refused for its key.
 pub const CLASH: usize = usize::MAX;
@@ -20,16 +20,26 @@ pub const CLASH: usize = usize::MAX;
 pub struct Request {
     pub serial: usize,
     pub key: Option<KeyHash>,
+    deadline: Option<Stamp>,
     bytes: Vec<u8>,
 }
 
 impl Request {
     pub fn new<C: serde::Serialize>(serial: usize, command: C, padding_bytes: usize) -> Request {
+        Request::before(None, serial, command, padding_bytes)
+    }
+
+    pub fn before<C: serde::Serialize>(
+        deadline: Option<Stamp>,
+        serial: usize,
+        command: C,
+        padding_bytes: usize,
+    ) -> Request {
         let (mut bytes, padding) = (Vec::new(), vec![serial as u8; padding_bytes]);
         Encoding::Compact
-            .encode(&Numbered { serial, padding, command }, &mut bytes)
+            .encode(&Numbered { serial, padding, command, due: deadline }, &mut bytes)
             .expect("a command encodes");
-        Request { serial, key: None, bytes }
+        Request { serial, key: None, deadline, bytes }
     }
 
     /// Adds an idempotency key, which is that of the command with the serial number `key`.
@@ -48,16 +58,23 @@ impl<M: Plain> World<M> {
 
     /// Submits at a running host. Returns whether the node took the command.
     pub fn submit(&mut self, host: usize, request: &Request) -> bool {
-        let &Request { serial, key, ref bytes } = request;
+        let &Request { serial, key, deadline, ref bytes } = request;
         let keyed_at = key.map(|_| self.hosts[host].applied().unwrap_or_default());
         let process = self.hosts[host].process.as_mut().expect("the host is running");
-        match process.driver.replica.submit(bytes, key) {
+        if deadline.is_some() && process.driver.replica.version().engine < 2 {
+            return self.refused(host, Refusal::Busy);
+        }
+        match process.driver.replica.submit(bytes, key, deadline) {
             Ok(id) if serial == CLASH => {
                 process.session.waiting.push_back(Call { id, serial: None, clashes: true });
             }
-            Ok(id) => {
-                self.history.taken(process.member, &mut process.session, id, serial, keyed_at)
-            }
+            Ok(id) => self.history.taken(
+                process.member,
+                &mut process.session,
+                id,
+                (serial, deadline),
+                keyed_at,
+            ),
             Err(refusal) => return self.refused(host, refusal),
         }
         let name = self.hosts[host].name;
@@ -98,6 +115,7 @@ impl<M: Plain> World<M> {
     /// Checks that what each running node holds is within its limits.
     pub fn check_bounds(&self) -> Checked {
         self.check_versions()?;
+        self.check_time()?;
         let limits = &self.plan.limits;
         // A limit stops a node from taking more in, and what it has taken may still land.
         let window_bytes = (limits.backlog_slots + limits.window) as usize * 2 * limits.value_bytes;
@@ -158,6 +176,8 @@ pub struct Workload<C> {
     large: f64,
     keyed: f64,
     impatient: f64,
+    /// The chance that a command has a deadline.
+    hurried: f64,
     reading: f64,
     queueing: f64,
     leading: f64,
@@ -181,6 +201,7 @@ impl<C: serde::Serialize> Workload<C> {
             large: random.pick(&[0.0, 0.02, 0.1]),
             keyed: random.pick(&[0.0, 0.2, 0.5]),
             impatient: random.pick(&[0.0, 0.3]),
+            hurried: random.pick(&[0.0, 0.0, 0.3]),
             reading: random.pick(&[0.1, 0.3, 0.5]),
             queueing: random.pick(&[0.0, 0.1, 0.4]),
             leading: random.pick(&[0.0, 0.02, 0.5]),
@@ -237,7 +258,10 @@ impl<C: serde::Serialize> Workload<C> {
         let most = if world.random.chance(self.large) { 6 * value_bytes } else { value_bytes / 3 };
         let (serial, command) =
             (world.history.next_serial(), (self.generator)(world.random.u64(..)));
-        let mut request = Request::new(serial, command, world.random.usize(..most));
+        let takes_deadline = world.running(host).driver.replica.version().engine >= 2;
+        let deadline = (takes_deadline && world.random.chance(self.hurried))
+            .then(|| world.wall_clock(host) + world.random.scaled(Duration::from_secs(1)));
+        let mut request = Request::before(deadline, serial, command, world.random.usize(..most));
         if world.random.chance(self.keyed) {
             request = request.keyed(serial);
         }

@@ -37,6 +37,8 @@ paths! {
     CleanStop "process: stopped cleanly",
     Pause "process: paused",
     Drift "process: clock drifted",
+    Skew "process: wall clocks skewed",
+    ClockJump "process: wall clock jumped",
     Carried "process: carried to another address",
     Cloned "process: run a second time, on a copy",
     FullDisk "disk: full",
@@ -90,11 +92,14 @@ paths! {
     Repeated "caller: keyed retry got the first answer",
     KeyConflict "caller: key reused for another request",
     KeyExpired "caller: key too old to check",
+    Expired "caller: command too late for its deadline",
     Queued "caller: command queued",
     NotApplied "caller: queued command listed as not applied",
     InDoubt "caller: queued command listed as in doubt",
     Busy "caller: told busy",
     Read "caller: linearizable read",
+    TimerFired "time: timer fired",
+    Silence "time: idle cluster silent",
     MajorityOnly "liveness: progress with only a majority healed",
 }
 

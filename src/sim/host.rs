@@ -45,6 +45,8 @@ pub struct Host<M: Plain> {
     pub own: Member,
     pub disk: Disk,
     pub clock: Clock,
+    /// How far its wall clock is ahead.
+    pub clock_error_millis: i64,
     pub loader: Loader<Subject<M>>,
     /// The seats that its hosts file names.
     pub hosts_file: Hosts,
@@ -99,6 +101,7 @@ impl<M: Plain> Host<M> {
             rotten: false,
             disk,
             clock: Clock { start: Time::ZERO, percent: 100 },
+            clock_error_millis: 0,
             hosts_file: (0..plan.nodes).collect(),
             version: plan.version,
             own: address(number),

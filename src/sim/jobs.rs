@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::check::{Call, Checked, Violation, require};
 use super::coverage::Path;
 use super::random::RngExt;
-use super::subject::{Numbered, Plain, Subject};
+use super::subject::{Numbered, Plain, Subject, TIMER};
 use super::workers::{Job, Worker};
 use super::world::{SimEvent, Topic, World};
 use super::{HOSTS, TWIN};
@@ -100,6 +100,7 @@ impl<M: Plain> World<M> {
         for (index, bytes) in runs.iter().flat_map(|run| run.iter()) {
             let command: Numbered<M::Command> = machine::decode(bytes).expect("it was applied");
             self.history.applied(index, command.serial)?;
+            self.coverage.add(Path::TimerFired, (command.serial == TIMER).into());
         }
         for input in &inputs {
             self.check_input(host, input)?;
@@ -142,13 +143,16 @@ impl<M: Plain> World<M> {
         Ok(())
     }
 
-    pub fn check_machine(&self, host: usize) -> Checked {
+    pub fn check_machine(&mut self, host: usize) -> Checked {
+        let reader = self.hosts[host].loader.reader();
         let check = |subject: &Subject<M>, index| {
+            subject.untimely.clone().map_or(Ok(()), Err)?;
+            self.history.time(index, subject.time)?;
             self.history.state(index, subject.trail)?;
             let holds = self.invariant.as_ref().map_or(Ok(()), |holds| holds(&subject.machine));
             holds.map_err(|detail| Violation { check: "invariant", detail })
         };
-        self.hosts[host].loader.reader().read(check).expect("the host is running")
+        reader.read(check).expect("the host is running")
     }
 
     fn answer(&mut self, host: usize, outcome: Outcome<(usize, M::Output)>) -> Checked {
@@ -163,6 +167,7 @@ impl<M: Plain> World<M> {
             Verdict::Changed(result) => Verdict::Changed(result),
             Verdict::Forgotten => Verdict::Forgotten,
             Verdict::KeyExpired => Verdict::KeyExpired,
+            Verdict::Expired => Verdict::Expired,
         };
         let outcome = Outcome { id, slot, route, verdict };
         let is_seated = self.seated().has(host);
@@ -171,7 +176,8 @@ impl<M: Plain> World<M> {
             // Snapshots keep no results for a node that has been removed.
             session.waiting.drain(..place);
         }
-        let call = self.history.answered(session, &outcome, &mut self.coverage)?;
+        let call =
+            self.history.answered(session, &outcome, self.agreement.time(), &mut self.coverage)?;
         if let Some(call) = call.filter(|_| self.trace.is_some()) {
             self.report(host, describe(call, outcome));
         }
@@ -187,6 +193,7 @@ fn describe(call: Call, Outcome { slot, route, verdict, .. }: Outcome<(usize, u6
             format!("acknowledges #{serial}: index {index}, slot {slot}, {how}")
         }
         (Verdict::KeyExpired, Some(serial)) => format!("cannot tell what became of #{serial}"),
+        (Verdict::Expired, Some(serial)) => format!("refuses #{serial}, which has expired"),
         (Verdict::Changed(Ok(())), _) => format!("acknowledges the change: slot {slot}"),
         (Verdict::Changed(Err(error)), _) => format!("refuses the change: {error}"),
         _ => "refuses a key that was first used for another request".into(),

@@ -43,6 +43,7 @@
 
 mod callers;
 mod check;
+mod clocks;
 mod coverage;
 mod damage;
 mod host;

@@ -28,6 +28,7 @@ enum Fault {
     Disk(DiskFault),
     CleanStop,
     Pause,
+    ClockJump,
     StallDisk,
     StallMachine,
     RotSnapshot,
@@ -55,6 +56,7 @@ const FAULTS: &[Fault] = &[
     Fault::Disk(DiskFault::FailedSync),
     Fault::CleanStop,
     Fault::Pause,
+    Fault::ClockJump,
     Fault::StallDisk,
     Fault::StallMachine,
     Fault::RotSnapshot,
@@ -135,6 +137,7 @@ impl Nemesis {
             }
             Fault::Disk(fault) => world.hosts[host].disk.arm(fault, world.random.u32(..16)),
             Fault::CleanStop => world.close(host),
+            Fault::ClockJump => world.jump_clock(host),
             Fault::Pause => *hold(world, host, Path::Pause, until) = until,
             Fault::StallDisk => *hold(world, host, Path::Stall, until) = until,
             Fault::StallMachine => *hold(world, host, Path::SlowMachine, until) = until,

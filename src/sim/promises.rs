@@ -61,6 +61,6 @@ impl<M: Plain> World<M> {
         }
         let unaware = self.those(|host| !host.removed).without(self.seated());
         let may_wait = |member| unaware.iter().any(|host| self.hosts[host].member == Some(member));
-        self.history.promises_kept(may_wait)
+        self.history.promises_kept(self.agreement.time(), may_wait)
     }
 }

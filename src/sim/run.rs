@@ -3,7 +3,7 @@
 //! In the *fault phase*, callers and faults act at random, and some runs end it with a long
 //! `standstill`. Then only a *majority* is healed, and each of its members must commit a command
 //! and serve a read, whatever the others do. Last, everything is healed, and every seat must come
-//! to hold the whole history.
+//! to hold the whole history. Some runs then go on with no callers, to see timers fire.
 
 use std::time::Duration;
 
@@ -64,7 +64,11 @@ impl<'a, M: Plain> Run<'a, M> {
             self.stand_still()?;
         }
         self.heal_majority()?;
-        self.heal_all()
+        self.heal_all()?;
+        if self.world.agreement.version().engine >= 2 && self.world.random.chance(0.25) {
+            self.world.check_idle()?;
+        }
+        Ok(())
     }
 
     /// Hands the trace so far to the tracer.
@@ -87,6 +91,9 @@ impl<'a, M: Plain> Run<'a, M> {
             host.clock.percent = world.random.pick(&[50, 90, 99, 101, 110, 200]);
         }
         world.coverage.add(Path::Drift, drifts.into());
+        if world.random.chance(0.3) {
+            world.skew_clocks();
+        }
         for host in 0..world.plan.nodes {
             if !staggers || world.random.bool() {
                 world.start(host)?;

@@ -13,9 +13,10 @@
 //! | `find_rot`, `poison` NODES, `mend` | has a read find damage; has the machine fail the next command; ends that |
 //! | `fail` NODES `with=crash/full/sync after=` | strikes that many disk operations ahead |
 //! | `pause`, `stall`, `stall_machine`, `slow`, `jump` NODES `for=` | holds the process, its disk or its state machine; sets the time of a sync; advances the clock |
+//! | `set_clock` NODES `ahead=` or `behind=` | sets the wall clock wrong, or with neither right |
 //! | `isolate` NODES, `cut from= to= kind=`, `loss` PERCENT, `heal` | breaks and mends the network |
 //! | `record`, `replay` | delivers every datagram since `record` again, lost ones too |
-//! | `submit` NODES `count= bytes= keyed=`, `retry` NODES `command=` | writes |
+//! | `submit` NODES `count= bytes= keyed= within= timer=`, `retry` NODES `command=` | writes, with a deadline or so as to set a timer |
 //! | `read`, `queue`, `lead` NODES, `add`, `move`, `remove` NODES `at= host=` | the other calls |
 //! | `ask_reset` NODES | has the nodes call the roll, and resets those that pass |
 //! | `install` NODES `version=` | stops the nodes, and gives them version 1.1, 2.1 or 2.2 |
@@ -77,6 +78,10 @@ impl<'a> Arguments<'a> {
 
     fn text(&self, key: &str) -> Result<&'a str> {
         Ok(self.options.get(key).ok_or(format!("{key}= is missing"))?)
+    }
+
+    fn span(&self, key: &str) -> Result<Option<Duration>> {
+        self.options.get(key).map(|text| duration(text)).transpose()
     }
 
     fn word(&self) -> Result<&'a str> {
@@ -286,6 +291,12 @@ impl Script {
             }
             "slow" => world.hosts[host].disk_time = span()?,
             "jump" => world.hosts[host].clock.start += span()?,
+            "set_clock" => {
+                let millis = |key| {
+                    arguments.span(key).map(|span| span.unwrap_or_default().as_millis() as i64)
+                };
+                world.set_clock(host, millis("ahead")? - millis("behind")?);
+            }
             "install" => world.install(host, release(arguments.text("version")?)?),
             "add" | "move" | "remove" => {
                 let at = self::host(arguments.text("at")?)?;
@@ -312,7 +323,12 @@ impl Script {
             "submit" => {
                 for _ in 0..arguments.get("count", 1)? {
                     let serial = world.history.next_serial();
-                    let request = Request::new(serial, serial, arguments.get("bytes", 0)?);
+                    let timed =
+                        arguments.span("timer")?.map(|it| Registers::timed(it.as_millis() as u64));
+                    let deadline = arguments.span("within")?.map(|it| world.wall_clock(host) + it);
+                    let (value, bytes) =
+                        (timed.unwrap_or(serial as u64), arguments.get("bytes", 0)?);
+                    let request = Request::before(deadline, serial, value, bytes);
                     let request = if arguments.get("keyed", false)? {
                         request.keyed(serial)
                     } else {

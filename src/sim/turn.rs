@@ -18,7 +18,7 @@ use crate::driver::{self, ArchiveWork, Driver, Environment};
 use crate::machine;
 use crate::net::{Legend, Opened, Rejection, TraceAction, TraceEvent};
 use crate::paxos::{
-    DATAGRAM_BYTES, Event, Input, Message, Outgoing, Role, Slot, Task, Time, Transfer, Write,
+    DATAGRAM_BYTES, Event, Input, Message, Outgoing, Role, Slot, Stamp, Task, Time, Transfer, Write,
 };
 
 /// How many datagrams the sockets of a paused process hold.
@@ -42,6 +42,10 @@ impl<M: Plain> Environment for Turn<'_, M> {
 
     fn driver(&mut self) -> &mut Driver {
         &mut self.world.running(self.host).driver
+    }
+
+    fn wall_clock(&mut self) -> Stamp {
+        self.world.read_wall_clock(self.host)
     }
 
     fn set_timer(&mut self, due: Time) -> Checked {

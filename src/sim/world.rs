@@ -4,8 +4,9 @@
 //! item to the next. Faults and callers act between two calls of [`World::run_until`].
 
 use std::cmp::Ordering;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeMap, BinaryHeap};
 use std::fmt;
+use std::time::Duration;
 
 use fastrand::Rng;
 
@@ -18,7 +19,7 @@ use super::process::Process;
 use super::subject::{Initial, Plain};
 use super::workers::Worker;
 use super::{HOSTS, TWIN};
-use crate::paxos::{Message, NodeId, Time};
+use crate::paxos::{MemberId, Message, NodeId, Time};
 
 /// Hundreds of times as many events as a usual run has. Only a storm of messages that feeds
 /// itself gets this far.
@@ -97,6 +98,8 @@ pub struct World<M: Plain> {
     pub agreement: Agreement,
     pub history: History,
     pub removals: Vec<Removal>,
+    /// The furthest that each member's wall clock has been ahead.
+    pub clock_leads: BTreeMap<MemberId, Duration>,
     pub invariant: Option<Invariant<M>>,
     pub coverage: Coverage,
     /// The host whose removal has just been asked for, until the callers have noticed.
@@ -129,6 +132,7 @@ impl<M: Plain> World<M> {
             agreement: Agreement::new(plan.nodes),
             history: History::new(plan.short_memory),
             removals: Vec::new(),
+            clock_leads: BTreeMap::new(),
             invariant: None,
             coverage: Coverage::default(),
             leaving: None,

@@ -42,6 +42,17 @@ fn one_of_three_processes_wins_the_lock_and_the_others_outlive_it() {
 }
 
 #[test]
+fn a_lease_runs_out_and_its_old_holder_is_fenced_off() {
+    let output = run("leases");
+    let verdicts: Vec<_> =
+        output.lines().filter_map(|line| line.split_once(" writes with token ")).collect();
+    let [("alice", "1: accepted"), ("bob", second), ("alice", "1: refused")] = verdicts[..] else {
+        panic!("{output}")
+    };
+    assert!(second.ends_with(": accepted"), "{output}");
+}
+
+#[test]
 fn a_running_cluster_gains_a_field_a_variant_and_an_output_one_node_at_a_time() {
     let output = run("upgrade");
     let lines: Vec<_> = output.lines().collect();

@@ -14,6 +14,7 @@ mod promises;
 mod recovery;
 mod sealing;
 mod starting;
+mod time;
 mod types;
 mod versions;
 mod waiting;

@@ -10,6 +10,7 @@ mod regressions;
 mod rules;
 mod scenarios;
 mod seeds;
+mod time;
 mod twins;
 mod versions;
 

@@ -142,7 +142,7 @@ fn an_output_past_the_bound_is_reported_as_forgotten() {
 #[test]
 fn a_failed_batch_is_explained_and_none_of_it_is_shown() {
     let mut body = Vec::new();
-    push_command(&mut body, None, &rmp_serde::to_vec(&["no", "word"]).unwrap());
+    push_command(&mut body, Default::default(), &rmp_serde::to_vec(&["no", "word"]).unwrap());
     let commands = Commands::new(body[..].into(), 0..body.len());
     let unknown = Step::Commands(source("bob", id(2, 0), 0), commands);
     for (step, expected) in [

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::*;
-use crate::paxos::entry::{Commands, Keyed, push_command};
+use crate::paxos::entry::{Commands, Keyed, Terms, push_command};
 use crate::paxos::{
     Agreed, CommandId, Digest, Input, KeyHash, Origin, Route, Slot, Source, Step, Task, Transfer,
 };
@@ -179,6 +179,7 @@ fn source(author: &str, first: CommandId, answered: u64) -> Source {
         answered,
         route,
         version: crate::Version::CURRENT,
+        time: Default::default(),
     }
 }
 
@@ -191,7 +192,7 @@ fn step(source: Source, words: &str) -> Step {
             let hash = KeyHash { key: key.parse().unwrap(), request };
             (Some(Keyed { hash, since: None }), word)
         });
-        push_command(&mut body, key, &rmp_serde::to_vec(word).unwrap());
+        push_command(&mut body, Terms { key, deadline: None }, &rmp_serde::to_vec(word).unwrap());
     }
     Step::Commands(source, Commands::new(body[..].into(), 0..body.len()))
 }

@@ -47,7 +47,7 @@ impl Lone {
     }
 
     fn say(&mut self, word: &str) -> String {
-        self.started.replica.submit(&rmp_serde::to_vec(word).unwrap(), None).unwrap();
+        self.started.replica.submit(&rmp_serde::to_vec(word).unwrap(), None, None).unwrap();
         self.settle()
     }
 }

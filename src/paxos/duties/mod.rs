@@ -4,6 +4,7 @@
 pub mod addresses;
 pub mod catch_up;
 pub mod checkpoints;
+pub mod clocks;
 pub mod divergence;
 pub mod download;
 pub mod forward;

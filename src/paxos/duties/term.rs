@@ -84,6 +84,11 @@ impl Term {
         self.won
     }
 
+    /// Says what to stamp new values with.
+    pub fn set_time(&mut self, time: Option<Stamp>) {
+        self.intake.time = time;
+    }
+
     /// Queues `entries`, and has the slots below `settle` filled.
     pub fn offer(&mut self, entries: &[u8], settle: Slot, log: &Log) {
         self.settle = self.settle.max(settle);

@@ -24,7 +24,7 @@ fn a_read_is_served_only_by_an_answer_to_its_own_nonce() {
 fn a_term_proposes_nothing_before_its_own_promise_is_synced() {
     let (log, mut peers, mut io) = founded();
     let mut outbox = Outbox::new(MemberId(1), 1, Origin(1), Vec::new());
-    outbox.submit(b"hello", None, log.value_bytes());
+    outbox.submit(b"hello", Default::default(), log.value_bytes());
     let mut term = Term::start(Ballot::ZERO, false, &log, &mut peers, &mut io);
     assert_eq!(sent(&mut io).len(), 2);
 

@@ -63,6 +63,7 @@ impl Replica {
             unsettled: self.log.may_be_changing(),
             intent: self.operations.intent(self.peers.own.node),
             copies: self.twins.news(to.node, now),
+            clock: Some(self.clocks.own),
             stateless,
             failed_on: self.repair.failed_on,
         };

@@ -16,6 +16,7 @@ mod status;
 mod tests;
 
 use super::duties::catch_up::{CatchUp, Goal};
+use super::duties::clocks::Clocks;
 use super::duties::download::{self, Downloader, Outcome};
 use super::duties::forward::{Forwarder, Needs};
 use super::duties::health::{Health, Hindrance};
@@ -65,6 +66,7 @@ pub struct Replica {
     writer: Writer,
     checkpoints: Checkpoints,
     health: Health,
+    clocks: Clocks,
 }
 
 impl Replica {
@@ -111,6 +113,7 @@ impl Replica {
             writer: Writer::new(checkpointed, replay.bytes),
             checkpoints: Checkpoints::new(checkpointed, now),
             health: Health::default(),
+            clocks: Clocks::default(),
         };
         replica.acknowledge_own_entries();
         replica.reseat();
@@ -126,8 +129,19 @@ impl Replica {
         &mut self.io.output
     }
 
+    /// Tells it the wall clock's reading, before a poll.
+    pub fn set_wall_clock(&mut self, reading: Stamp) {
+        self.clocks.own = reading;
+    }
+
     /// Commands and changes that are taken get the ids `(self.origin(), 0)`, `(.., 1)` and so on.
-    pub fn submit(&mut self, command: &[u8], key: Option<KeyHash>) -> Result<CommandId, Refusal> {
+    /// A `deadline` needs the agreed engine version to be 2.
+    pub fn submit(
+        &mut self,
+        command: &[u8],
+        key: Option<KeyHash>,
+        deadline: Option<Stamp>,
+    ) -> Result<CommandId, Refusal> {
         if command.len() > MAX_COMMAND_BYTES {
             return Err(Refusal::TooLarge);
         }
@@ -136,7 +150,7 @@ impl Replica {
             // It may be queued on disk before this node has learned of the raise itself.
             self.seating.mark(self.upgrade.own.common(Version::CURRENT));
         }
-        let id = self.outbox.submit(command, key, self.room()?);
+        let id = self.outbox.submit(command, entry::Terms { key, deadline }, self.room()?);
         if self.leadership.policy.is_one_shot() {
             self.outbox.seal();
         }

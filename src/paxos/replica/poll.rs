@@ -173,10 +173,13 @@ impl Replica {
     }
 
     /// The entry that this node wants in the log on its own account: one that asks for its seat,
-    /// or one that raises the version.
-    fn own_entry(&self, own: Condition) -> Option<Bytes> {
+    /// one that raises the version, or a tick.
+    fn own_entry(&mut self, own: Condition) -> Option<Bytes> {
         match own.place {
-            Place::Seated => self.upgrade.raise(&self.log, &self.peers, own.now),
+            Place::Seated => self.upgrade.raise(&self.log, &self.peers, own.now).or_else(|| {
+                self.log.applied.timer?;
+                self.clocks.tick(&self.leadership.view(own, &self.log, &self.peers), &mut self.io)
+            }),
             Place::Unseated if self.is_caught_up(own.now) => {
                 seating::admission(self.upgrade.own, &self.log, &self.peers)
             }
@@ -217,6 +220,7 @@ impl Replica {
     fn poll_term(&mut self, entry: Option<Bytes>, own: Condition) {
         let wanted = self.wanted();
         let Some(term) = &mut self.term else { return };
+        term.set_time(self.clocks.majority(&self.log, &self.peers, own.now));
         term.offer(&[], wanted, &self.log);
         entry.into_iter().for_each(|entry| term.offer_once(entry, &self.log));
         term.poll(own, &mut self.outbox, &self.log, &mut self.peers, &mut self.io);

@@ -48,7 +48,7 @@ impl Replica {
                 self.downloader.finish(agreed.is_some(), io);
                 let Some(agreed) = agreed else { return };
                 self.checkpoints.note_installed(agreed.end(), writer.log_bytes);
-                log.install(agreed);
+                log.install(*agreed);
                 self.repair.failed_on = None;
                 self.after_advance();
             }

@@ -18,6 +18,7 @@ impl Replica {
             cluster: self.seating.identity.cluster.map(|cluster| cluster.0),
             policy: self.policy,
             version: self.log.agreed.version(),
+            time: self.log.agreed.time().into(),
             standing,
             leader: view.leader.map(|leader| name_of(leader.node)),
             writable,
@@ -184,6 +185,7 @@ impl Replica {
         let mut warnings: Vec<_> = self.io.warnings(now).cloned().collect();
         warnings.extend(self.twins.warnings(&self.own, now));
         warnings.extend(self.damage().map(repair::warning));
+        warnings.extend(self.clocks.warnings(&self.log, &self.peers, now));
         let (seats, marked) = (&self.log.agreed.membership().seats, self.upgrade.marked);
         let moved = seats.iter().filter(|_| self.state.place().knows_seats());
         warnings

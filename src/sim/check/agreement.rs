@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::votes::{Configuration, Votes};
 use super::{Checked, require};
 use crate::paxos::{
-    Accept, Ballot, Heartbeat, MemberId, Message, NodeId, Promise, Record, Report, Slot, Value,
-    Version, Vote,
+    Accept, Ballot, Heartbeat, MemberId, Message, NodeId, Promise, Record, Report, Slot, Stamp,
+    Value, Version, Vote,
 };
 
 const NO_LIMIT: Ballot = Ballot { round: u64::MAX, member: MemberId(u64::MAX) };
@@ -70,6 +70,19 @@ impl Agreement {
 
     pub fn version(&self) -> Version {
         self.votes.agreed.version()
+    }
+
+    pub fn time(&self) -> Stamp {
+        self.votes.agreed.time()
+    }
+
+    pub fn ticks(&self) -> u64 {
+        self.votes.ticks
+    }
+
+    /// Every configuration after that of slot 0.
+    pub fn configurations(&self) -> &[Configuration] {
+        &self.votes.configurations[1..]
     }
 
     /// The highest mark that `member` has put on disk.

@@ -7,9 +7,9 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::{Checked, require};
 use crate::machine::{Outcome, Retention, Verdict};
-use crate::paxos::{CommandId, Digest, MemberId, Origin, Route};
+use crate::paxos::{CommandId, Digest, MemberId, Origin, Route, Stamp};
 use crate::sim::coverage::{Coverage, Path};
-use crate::sim::subject::extend_trail;
+use crate::sim::subject::{TIMER, extend_trail};
 
 /// One call that a node took.
 #[derive(Clone, Copy, Debug)]
@@ -64,12 +64,22 @@ struct Command {
     perishable: Option<u64>,
     /// A caller was told that its key is too old.
     expired: bool,
+    deadline: Option<Stamp>,
+    /// A caller was told that its deadline has passed.
+    late: bool,
     /// A node has told its operator that it gave the command up.
     listed: bool,
     /// It said that the command was not applied, and no retry can have carried it.
     denied: bool,
     /// Its record on disk may have been destroyed, unknown to the node that goes on promising it.
     excused: bool,
+}
+
+impl Command {
+    /// Whether nothing but a fault can keep it from being applied.
+    fn is_certain(&self) -> bool {
+        self.perishable.is_none() && self.deadline.is_none()
+    }
 }
 
 #[derive(Default)]
@@ -79,6 +89,8 @@ pub struct History {
     /// For each index from 1: the command's serial number, and the trail once it is applied.
     applied: Vec<(usize, u64)>,
     digests: BTreeMap<u64, u64>,
+    /// The agreed time at some of those indexes.
+    times: BTreeMap<u64, Stamp>,
     /// The commands that each directory has reported as queued, in order.
     queued: BTreeMap<MemberId, Vec<usize>>,
 }
@@ -106,7 +118,7 @@ impl History {
     /// The latest command that `member` has promised to commit, and that cannot expire.
     fn queued(&self, member: MemberId) -> Option<usize> {
         let mut serials = self.queued.get(&member)?.iter().copied();
-        serials.rfind(|&serial| self.commands[serial].perishable.is_none())
+        serials.rfind(|&serial| self.commands[serial].is_certain())
     }
 
     /// Whether the ledger is sure to hold the key of `serial` now, if it has been used at all. Only
@@ -149,14 +161,15 @@ impl History {
     }
 
     /// Checks that every queued command is applied or listed, but for those of the directories
-    /// that `may_wait`, and that no list is wrong.
-    pub fn promises_kept(&self, may_wait: impl Fn(MemberId) -> bool) -> Checked {
+    /// that `may_wait` and those that are too late at `time`, and that no list is wrong.
+    pub fn promises_kept(&self, time: Stamp, may_wait: impl Fn(MemberId) -> bool) -> Checked {
         const CHECK: &str = "queued is applied or reported";
         for (member, serials) in self.queued.iter().filter(|(member, _)| !may_wait(**member)) {
             for &serial in serials {
-                let Command { index, listed, .. } = self.commands[serial];
+                let Command { index, listed, deadline, .. } = self.commands[serial];
+                let is_late = deadline.is_some_and(|deadline| deadline <= time);
                 require!(
-                    index.is_some() || listed || self.may_expire(serial),
+                    index.is_some() || listed || is_late || self.may_expire(serial),
                     CHECK,
                     "#{serial}, queued by {member}, is lost"
                 );
@@ -175,14 +188,16 @@ impl History {
         member: MemberId,
         session: &mut Session,
         id: CommandId,
-        serial: usize,
+        (serial, deadline): (usize, Option<Stamp>),
         keyed_at: Option<u64>,
     ) {
         self.commands.resize_with(self.commands.len().max(serial + 1), Command::default);
         let before = session.latest.or(self.queued(member));
-        match keyed_at.filter(|_| self.short_memory.is_some()) {
-            Some(index) => self.commands[serial].perishable = Some(index),
-            None => session.latest = Some(serial),
+        let command = &mut self.commands[serial];
+        command.perishable = keyed_at.filter(|_| self.short_memory.is_some());
+        command.deadline = deadline;
+        if command.is_certain() {
+            session.latest = Some(serial);
         }
         self.commands[serial].after.push(before.filter(|&before| before != serial));
         session.waiting.push_back(Call { id, serial: Some(serial), clashes: false });
@@ -194,8 +209,18 @@ impl History {
             return Ok(());
         }
         require!(index == self.end() + 1, "one history", "it skipped to index {index}");
+        if serial != TIMER {
+            self.place(serial, index)?;
+        }
+        self.applied.push((serial, extend_trail(self.trail(index - 1), serial)));
+        Ok(())
+    }
+
+    /// Gives a caller's command its index.
+    fn place(&mut self, serial: usize, index: u64) -> Checked {
         require!(serial < self.commands.len(), "one history", "nobody submitted #{serial}");
-        let Command { index: earlier, after, .. } = &self.commands[serial];
+        let Command { index: earlier, after, late, .. } = &self.commands[serial];
+        require!(!late, "expired is never applied", "#{serial} is at {index}");
         require!(earlier.is_none(), "exactly once", "#{serial} is at {earlier:?} and at {index}");
         require!(
             after.iter().any(|before| before.is_none_or(|before| self.index(before).is_some())),
@@ -203,7 +228,6 @@ impl History {
             "#{serial} was applied before {after:?}, which its node took first"
         );
         self.commands[serial].index = Some(index);
-        self.applied.push((serial, extend_trail(self.trail(index - 1), serial)));
         Ok(())
     }
 
@@ -217,6 +241,13 @@ impl History {
         Ok(())
     }
 
+    /// Checks the agreed time that a machine was told with the command at `index`.
+    pub fn time(&mut self, index: u64, time: Stamp) -> Checked {
+        let first = *self.times.entry(index).or_insert(time);
+        require!(first == time, "one time", "index {index} is at {first:?} and at {time:?}");
+        Ok(())
+    }
+
     pub fn digest(&mut self, Digest { index, hash }: Digest) -> Checked {
         let first = *self.digests.entry(index).or_insert(hash);
         require!(first == hash, "equal digests", "{first:016x} and {hash:016x} at index {index}");
@@ -224,11 +255,12 @@ impl History {
     }
 
     /// Checks an outcome, whose output is a serial number and a hash. Returns the call that it
-    /// answers, if anybody waits for it.
+    /// answers, if anybody waits for it. `time` is the agreed time, as far as the log is chosen.
     pub fn answered(
         &mut self,
         session: &mut Session,
         outcome: &Outcome<(usize, u64)>,
+        time: Stamp,
         coverage: &mut Coverage,
     ) -> Checked<Option<Call>> {
         let Outcome { id, verdict, route, .. } = outcome;
@@ -238,10 +270,9 @@ impl History {
         for call in session.waiting.drain(..place) {
             // The result of a queued command is dropped once an earlier boot has heard it.
             let is_known = call.clashes
-                || call
-                    .serial
-                    .map(|serial| &self.commands[serial])
-                    .is_some_and(|command| command.output.is_some() || command.expired);
+                || call.serial.map(|serial| &self.commands[serial]).is_some_and(|command| {
+                    command.output.is_some() || command.expired || command.late
+                });
             require!(
                 call.id.origin != session.origin && is_known,
                 "answered in order",
@@ -265,6 +296,18 @@ impl History {
             (Verdict::KeyExpired, Some(asked)) if !call.clashes && self.may_expire(asked) => {
                 self.commands[asked].expired = true;
                 Path::KeyExpired
+            }
+            (Verdict::Expired, Some(asked)) if !call.clashes => {
+                let Command { index, deadline, late, .. } = &mut self.commands[asked];
+                let is_late = deadline.is_some_and(|deadline| deadline <= time);
+                require!(
+                    is_late,
+                    "right answer",
+                    "#{asked} expired at {time:?}, before {deadline:?}"
+                );
+                require!(index.is_none(), "expired is never applied", "#{asked} is at {index:?}");
+                *late = true;
+                Path::Expired
             }
             (Verdict::KeyConflict, _) if call.clashes => Path::KeyConflict,
             (Verdict::Changed(Ok(())), None) if !call.clashes => Path::Changed,

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::{Checked, require};
+use crate::paxos::entry::STAMP_BYTES;
 use crate::paxos::{Agreed, Ballot, MemberId, Slot, Value, Version, Vote};
 
 /// The members of which a quorum decides the slots from `first` onward.
@@ -43,6 +44,8 @@ pub struct Votes {
     /// Has applied every chosen slot up to the first that is not.
     pub agreed: Agreed,
     pub configurations: Vec<Configuration>,
+    /// How many of those slots hold nothing but a stamp.
+    pub ticks: u64,
     /// The first slot whose voters the chosen log does not settle yet.
     horizon: Slot,
 }
@@ -57,6 +60,7 @@ impl Votes {
             slots: Vec::new(),
             agreed: Agreed::default(),
             configurations: vec![founders],
+            ticks: 0,
             horizon: Slot(1),
         }
     }
@@ -185,7 +189,14 @@ impl Votes {
         while let Some(value) = self.chosen(self.agreed.end()).cloned() {
             let (slot, before) = (self.agreed.end(), self.agreed.version());
             let voters = self.agreed.voters(slot).unwrap_or_default().to_vec();
+            let time = self.agreed.time();
             self.agreed.follow(&value);
+            require!(
+                self.agreed.time() >= time,
+                "time never runs backwards",
+                "it does in slot {slot}"
+            );
+            self.ticks += u64::from(value.len() == 1 + STAMP_BYTES);
             let version = self.agreed.version();
             for voter in voters.iter().filter(|_| version != before) {
                 require!(
