@@ -14,10 +14,14 @@ pub mod app {
     pub mod cluster {
         pub mod model;
     }
+    pub mod people {
+        pub mod model;
+    }
     mod request;
     pub mod time;
 
     pub use calendar::model::*;
     pub use cluster::model::*;
+    pub use people::model::*;
     pub use request::*;
 }

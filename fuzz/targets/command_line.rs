@@ -10,7 +10,7 @@ libfuzzer_sys::fuzz_target!(|line: &str| {
     for date_order in [None, Some(DateOrder::DayFirst)] {
         let context = Context { now: Timestamp::from_millis(1_800_000_000_000), date_order };
         match command::parse(line, &context) {
-            Ok(Some(Command::Request(Request::Write(Write::Tweet { text })))) => {
+            Ok(Some(Command::Request(Request::Write(Write::Tweet { text, .. })))) => {
                 assert!(line.contains(&text), "the tweet is not as typed");
             }
             Ok(Some(Command::Request(Request::Write(Write::Schedule(booking))))) => {

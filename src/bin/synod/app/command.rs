@@ -3,7 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::time::Timestamp;
-use super::{AppointmentRef, Booking, Write};
+use super::{Actor, AppointmentRef, Booking, TokenHash, TokenId, Write};
+
+/// The highest application version that this program has.
+pub const VERSION: u32 = 2;
 
 /// A write, stamped by its author's clock.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -11,19 +14,67 @@ pub struct Command {
     pub time: Timestamp,
     #[serde(with = "CompactWrite")]
     pub write: Write,
+    /// The author, unless it is the user of the node that took the write.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub by: Option<Signer>,
+}
+
+/// A person, and the token that they came with. It may have been revoked by the time that the
+/// command is applied.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Signer {
+    pub name: String,
+    pub token: TokenId,
+}
+
+impl Write {
+    /// The first application version that has this write.
+    pub fn version(&self) -> u32 {
+        match self {
+            Write::Tweet { reply_to: None, .. }
+            | Write::Block { .. }
+            | Write::Unblock { .. }
+            | Write::Mute { .. }
+            | Write::Unmute { .. }
+            | Write::Schedule(_)
+            | Write::Cancel { .. } => 1,
+            _ => 2,
+        }
+    }
 }
 
 impl Command {
-    /// The write as a line of a batch, so that it can be read and sent again.
+    pub fn new(time: Timestamp, write: Write, actor: &Actor) -> Command {
+        let by = actor.person().map(|it| Signer { name: it.name.to_string(), token: it.token });
+        Command { time, write, by }
+    }
+
+    /// The application version that every member must have before this is proposed.
+    pub fn version(&self) -> u32 {
+        if self.by.is_some() { 2 } else { self.write.version() }
+    }
+
+    /// The write as a line of a batch, so that it can be read and sent again. A person's says whose
+    /// it is.
     pub fn to_json(&self) -> String {
-        serde_json::to_string(&self.write).expect("plain data encodes")
+        let mut line = serde_json::to_value(&self.write).expect("plain data encodes");
+        if let Some(signer) = &self.by {
+            line["author"] = signer.name.as_str().into();
+        }
+        line.to_string()
     }
 
     /// A few words for a trace, such as `tweet "hello"`. What a user typed is quoted and escaped.
     pub fn describe(&self) -> String {
         const SHOWN_CHARACTERS: usize = 40;
         let (verb, text) = match &self.write {
-            Write::Tweet { text } => ("tweet", text),
+            Write::Tweet { text, .. } => ("tweet", text),
+            Write::Delete { tweet } => return format!("delete tweet {tweet}"),
+            Write::Read { .. } => return "mark as read".into(),
+            Write::AddPerson { name, .. } => ("add person", name),
+            Write::RemovePerson { name } => ("remove person", name),
+            Write::AddToken { name, .. } => ("add a token for", name),
+            Write::RevokeToken { name, .. } => ("revoke a token of", name),
             Write::Block { user } => ("block", user),
             Write::Unblock { user } => ("unblock", user),
             Write::Mute { user } => ("mute", user),
@@ -42,7 +93,23 @@ impl Command {
 #[serde(remote = "Write")]
 enum CompactWrite {
     #[serde(rename = "t")]
-    Tweet { text: String },
+    Tweet {
+        text: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        reply_to: Option<u64>,
+    },
+    #[serde(rename = "d")]
+    Delete { tweet: u64 },
+    #[serde(rename = "r")]
+    Read { timeline: Option<u64>, inbox: Option<u64> },
+    #[serde(rename = "p")]
+    AddPerson { name: String, device: Option<String>, hash: TokenHash },
+    #[serde(rename = "P")]
+    RemovePerson { name: String },
+    #[serde(rename = "k")]
+    AddToken { name: String, device: Option<String>, hash: TokenHash },
+    #[serde(rename = "K")]
+    RevokeToken { name: String, id: u64 },
     #[serde(rename = "b")]
     Block { user: String },
     #[serde(rename = "B")]
@@ -68,15 +135,27 @@ mod tests {
     fn commands_keep_their_encoding() {
         let time = Timestamp::from_millis(5);
         let booking = Booking { name: "n".into(), start: time, end: time, participants: vec![] };
+        let tweet = |reply_to| Write::Tweet { text: "hi".into(), reply_to };
         for (write, bytes) in [
-            (Write::Tweet { text: "hi".into() }, &b"\x92\x05\x81\xa1t\x91\xa2hi"[..]),
+            (tweet(None), &b"\x92\x05\x81\xa1t\x91\xa2hi"[..]),
             (Write::Unmute { user: "a".into() }, b"\x92\x05\x81\xa1M\x91\xa1a"),
             (Write::Schedule(booking), b"\x92\x05\x81\xa1s\x94\xa1n\x05\x05\x90"),
             (Write::Cancel { id: "7".into() }, b"\x92\x05\x81\xa1c\x91\x07"),
             (Write::Cancel { id: "x".into() }, b"\x92\x05\x81\xa1c\x91\xa1x"),
         ] {
-            let command = Command { time, write };
+            let command = Command { time, write, by: None };
+            assert_eq!(command.version(), 1);
             assert_eq!(encode(&command), bytes);
+            assert_eq!(decode::<Command>(bytes).unwrap(), command);
+        }
+        let signer = Some(Signer { name: "d".into(), token: 9 });
+        for (write, by, bytes) in [
+            (tweet(Some(3)), None, &b"\x92\x05\x81\xa1t\x92\xa2hi\x03"[..]),
+            (tweet(None), signer, b"\x93\x05\x81\xa1t\x91\xa2hi\x92\xa1d\x09"),
+            (Write::Delete { tweet: 3 }, None, b"\x92\x05\x81\xa1d\x91\x03"),
+        ] {
+            let command = Command { time, write, by };
+            assert_eq!((command.version(), &encode(&command)[..]), (2, bytes));
             assert_eq!(decode::<Command>(bytes).unwrap(), command);
         }
     }

@@ -1,7 +1,7 @@
 //! Hands each request to its subject.
 
 use super::service::{Service, block_on};
-use super::{Connection, Error, LiveEvent, Notice, Options, Reply, Request, Stream};
+use super::{Actor, Connection, Error, LiveEvent, Notice, Options, Reply, Request, Stream};
 
 impl Service {
     /// Carries out one request.
@@ -9,16 +9,22 @@ impl Service {
         let options = &options;
         Ok(match request {
             Request::Write(write) => Reply::Write(self.write(write, options).await?),
-            Request::Timeline { limit, before } => {
-                Reply::Timeline(self.timeline(limit, before, options).await?)
+            Request::Timeline { limit, before, only } => {
+                Reply::Timeline(self.timeline(limit, before, only, options).await?)
             }
+            Request::Inbox { limit, before } => {
+                Reply::Inbox(self.inbox(limit, before, options).await?)
+            }
+            Request::Me => Reply::Me(self.me(options).await?),
+            Request::People => Reply::People(self.people(options).await?),
+            Request::Tokens(name) => Reply::Tokens(self.tokens(&name, options).await?),
             Request::Blocks => Reply::Blocks(self.blocks(options).await?),
             Request::Log { from, limit } => Reply::Log(self.log(from, limit, options).await?),
             Request::Appointments { user, from, to } => {
                 Reply::Appointments(self.appointments(user.as_deref(), from, to, options).await?)
             }
             Request::Matching(text) => Reply::Appointments(self.matching(text, options).await?),
-            Request::Servers => Reply::Servers(self.servers()),
+            Request::Servers => Reply::Servers(self.servers_for(&options.actor)),
             Request::Acceptor { slot } => Reply::Acceptor(self.acceptor(slot)),
             Request::Stats => Reply::Stats(self.stats()),
             Request::ResetStats => {
@@ -50,14 +56,15 @@ impl Connection for Service {
         let service = self.clone();
         let pages = std::iter::from_fn(move || {
             let page = block_on(service.events_after(after)).ok()?;
-            after = page.last()?.event.index;
-            Some(page)
+            after = page.events.last()?.1.index;
+            let sight = page.sights.of(&Actor::Node);
+            Some(Vec::from_iter(page.events.iter().filter_map(|(by, it)| sight.live(*by, it))))
         });
         Ok(Box::new(pages.flatten()))
     }
 
     fn notices(&self) -> Result<Stream<Notice>, Error> {
-        Ok(Box::new(self.subscribe().blocking()))
+        Ok(Box::new(self.subscribe(&Actor::Node).blocking()))
     }
 
     fn trace(&self) -> Result<Stream<String>, Error> {

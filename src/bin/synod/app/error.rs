@@ -55,9 +55,11 @@ pub enum Code {
     Invalid,
     /// The token is missing or wrong.
     Unauthorized,
-    /// There is no such route, appointment or member.
+    /// The token is right, but does not allow this.
+    Forbidden,
+    /// There is no such route, tweet, appointment, person or member.
     NotFound,
-    /// No member has the name that was given for a user.
+    /// No member or person has the name that was given for a user.
     UnknownUser,
     /// The route does not take this method.
     MethodNotAllowed,
@@ -73,7 +75,7 @@ pub enum Code {
     KeyReused,
     /// The request is larger than the limit.
     TooLarge,
-    /// A queue is full. Try again later.
+    /// A queue is full, or a person is over a limit. Try again later.
     Busy,
     /// No majority answered in time.
     NoMajority,
@@ -91,6 +93,7 @@ impl Code {
         match self {
             Code::Invalid => 400,
             Code::Unauthorized => 401,
+            Code::Forbidden => 403,
             Code::NotFound => 404,
             Code::MethodNotAllowed => 405,
             Code::RequestTimeout => 408,
@@ -125,8 +128,8 @@ impl From<synod::Error> for Error {
             synod::Error::Invalid(_) => Code::Invalid,
             synod::Error::KeyReused => Code::KeyReused,
             synod::Error::Change(ChangeError::Unknown(_)) => Code::NotFound,
-            synod::Error::Change(_) => Code::Refused,
-            synod::Error::NoMajority => Code::NoMajority,
+            synod::Error::Change(_) | synod::Error::NeedsUpgrade { .. } => Code::Refused,
+            synod::Error::NoMajority | synod::Error::NotWritable(_) => Code::NoMajority,
             synod::Error::Backup(_) => Code::Failed,
             _ => Code::Unavailable,
         };

@@ -2,22 +2,24 @@
 
 use synod::{Context, Persistent, StateMachine};
 use tempfile::TempDir;
-use tokio::sync::watch;
 
 use super::calendar::requests::appointments;
 use super::command::Command;
 use super::feed::requests::timeline;
 use super::history::model::Head;
-use super::state::State;
+use super::history::sight::Sight;
+use super::state::{Published, State};
 use super::store::Access;
 use super::time::Timestamp;
-use super::{Booking, Error, Write};
+use super::{Actor, Booking, Error, Secret, TokenHash, Write};
 
 /// A state by itself, in a cluster of alice, Bob and carol.
 pub struct Fixture {
     pub state: State,
     pub members: Vec<String>,
-    head: watch::Receiver<Head>,
+    /// The application version that the cluster has agreed on.
+    pub application: u32,
+    published: Published,
     directory: TempDir,
 }
 
@@ -27,12 +29,13 @@ impl Fixture {
     }
 
     pub fn open(directory: TempDir) -> Fixture {
-        let (sender, head) = watch::channel(Head::default());
-        let state = State::open(directory.path(), Access::Use, sender).unwrap();
+        let published = Published::default();
+        let state = State::open(directory.path(), Access::Use, published.clone()).unwrap();
         Fixture {
             state,
             members: ["alice", "Bob", "carol"].map(String::from).into(),
-            head,
+            application: 2,
+            published,
             directory,
         }
     }
@@ -43,15 +46,45 @@ impl Fixture {
     }
 
     pub fn write(&mut self, author: &str, write: Write) -> Result<u64, Error> {
+        self.apply(author, &Actor::Node, write)
+    }
+
+    /// A write that `actor` makes at alice.
+    pub fn write_as(&mut self, actor: &Actor, write: Write) -> Result<u64, Error> {
+        self.apply("alice", actor, write)
+    }
+
+    /// Adds a person, and gives them as they come with their first token.
+    pub fn person(&mut self, name: &str) -> Actor {
+        let hash = Secret::generate().unwrap().hash();
+        self.write("alice", Write::AddPerson { name: name.into(), device: None, hash }).unwrap();
+        self.holder(hash).unwrap()
+    }
+
+    pub fn holder(&self, hash: TokenHash) -> Option<Actor> {
+        self.published.roster.holder(hash).map(Actor::Person)
+    }
+
+    /// That of the node's user `reader`.
+    pub fn sight<'a>(&'a self, reader: &'a str) -> Sight<'a> {
+        Sight::of(&self.state, &Actor::Node, reader)
+    }
+
+    fn apply(&mut self, node: &str, actor: &Actor, write: Write) -> Result<u64, Error> {
         self.state.begin().unwrap();
-        let command = Command { time: hour(0), write };
-        let verdict = self.state.apply(command, &Context::new(7, author, &self.members));
+        let mut context = Context::new(7, node, &self.members);
+        context.version.application = self.application;
+        let verdict = self.state.apply(Command::new(hour(0), write, actor), &context);
         self.state.end().unwrap();
         verdict.map_err(Error::from)
     }
 
     pub fn tweet(&mut self, author: &str, text: &str) -> u64 {
-        self.write(author, Write::Tweet { text: text.into() }).unwrap()
+        self.write(author, tweet(text)).unwrap()
+    }
+
+    pub fn reply(&mut self, author: &str, to: u64, text: &str) -> Result<u64, Error> {
+        self.write(author, Write::Tweet { text: text.into(), reply_to: Some(to) })
     }
 
     pub fn book(
@@ -75,7 +108,7 @@ impl Fixture {
     }
 
     pub fn view(&self, reader: &str) -> Vec<String> {
-        let page = timeline(&self.state, reader, u64::MAX, 100).unwrap();
+        let page = timeline(&self.state, self.sight(reader), u64::MAX, 100).unwrap();
         page.tweets.into_iter().map(|tweet| tweet.text).collect()
     }
 
@@ -85,8 +118,12 @@ impl Fixture {
     }
 
     pub fn head(&self) -> Head {
-        *self.head.borrow()
+        *self.published.head.borrow()
     }
+}
+
+pub fn tweet(text: &str) -> Write {
+    Write::Tweet { text: text.into(), reply_to: None }
 }
 
 pub fn hour(hour: i64) -> Timestamp {

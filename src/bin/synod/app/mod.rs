@@ -5,8 +5,9 @@
 //! and submits writes to the log. Every rule that depends on state is decided when the write is
 //! applied, so that every replica reaches the same verdict.
 //!
-//! The subjects are `feed`, `calendar`, `history`, `cluster` and `users`. A subject's directory has
-//! those of these files that it needs, and each imports only from those above it:
+//! The subjects are `feed`, `search`, `inbox`, `calendar`, `history`, `people`, `cluster` and
+//! `users`. A subject's directory has those of these files that it needs, and each imports only
+//! from those above it:
 //!
 //! | File | Holds |
 //! |---|---|
@@ -30,10 +31,13 @@ mod feed;
 #[cfg(test)]
 mod fixture;
 mod history;
+mod inbox;
 mod limits;
+mod people;
 mod refusal;
 mod reply;
 mod request;
+mod search;
 mod service;
 mod state;
 mod store;
@@ -50,6 +54,13 @@ pub use connection::{Connection, Stream};
 pub use error::{Code, Error, ErrorReply};
 pub use feed::model::*;
 pub use history::model::*;
+pub use history::requests::{Sights, Unjudged};
+pub use history::sight::Sight;
+pub use inbox::model::*;
+pub use people::model::*;
+pub use people::requests::check_own;
+pub use people::secret::Secret;
 pub use reply::*;
 pub use request::*;
 pub use service::{Service, ServiceBuilder, Subscription};
+pub use users::UserId;

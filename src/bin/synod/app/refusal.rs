@@ -8,6 +8,7 @@ use std::io;
 use serde::{Deserialize, Serialize};
 
 use super::feed::model::Filter;
+use super::people::rules::MAX_TOKENS;
 use super::{Appointment, AppointmentRef, Code, Error};
 use crate::hosts::did_you_mean;
 
@@ -33,6 +34,16 @@ pub enum Refusal {
     NoAppointment(AppointmentRef),
     NotParticipant(u64),
     Ambiguous(Vec<Appointment>),
+    /// As `UnknownUser`, where there are too many to list.
+    UnknownAmongMany(String),
+    Revoked,
+    Forbidden,
+    NameTaken(String),
+    NoPerson(String),
+    NoToken(String, u64),
+    TooManyTokens(String),
+    NoTweet(u64),
+    NotAuthor(u64),
 }
 
 /// Why a command did not become an event.
@@ -63,6 +74,33 @@ impl From<Refusal> for Error {
                     .unwrap_or_else(|| format!("the users are {}", members.join(", ")));
                 let message = format!("unknown user {user:?}; {advice}");
                 Error::new(Code::UnknownUser, message)
+            }
+            Refusal::UnknownAmongMany(user) => {
+                Error::new(Code::UnknownUser, format!("unknown user {user:?}; `people` lists them"))
+            }
+            Refusal::Revoked => {
+                let message = "that token has been revoked; ask for a new sign-in link";
+                Error::new(Code::Unauthorized, message)
+            }
+            Refusal::Forbidden => {
+                let message = "a person manages only their own account; this needs a node's token";
+                Error::new(Code::Forbidden, message)
+            }
+            Refusal::NameTaken(name) => refused(format!("there is a user named {name} already")),
+            Refusal::NoPerson(name) => {
+                Error::new(Code::NotFound, format!("there is no person named {name:?}"))
+            }
+            Refusal::NoToken(name, id) => {
+                Error::new(Code::NotFound, format!("{name} has no token with the id {id}"))
+            }
+            Refusal::TooManyTokens(name) => {
+                refused(format!("{name} has {MAX_TOKENS} tokens already; revoke one first"))
+            }
+            Refusal::NoTweet(index) => {
+                Error::new(Code::NotFound, format!("there is no tweet #{index} that you can see"))
+            }
+            Refusal::NotAuthor(index) => {
+                refused(format!("tweet #{index} is not yours, so you cannot delete it"))
             }
             Refusal::SelfBlock => {
                 refused("you cannot block yourself; you may mute yourself".into())

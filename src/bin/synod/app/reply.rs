@@ -10,6 +10,8 @@ use super::cluster::model::{Acceptor, Faults, Servers, Stats};
 use super::error::Error;
 use super::feed::model::{Blocks, Timeline};
 use super::history::model::Log;
+use super::inbox::model::Inbox;
+use super::people::model::{Grant, Me, People, Tokens};
 use super::request::Write;
 
 /// The answer to a [`Request`](super::Request).
@@ -18,6 +20,10 @@ use super::request::Write;
 pub enum Reply {
     Write(WriteReply),
     Timeline(Timeline),
+    Inbox(Inbox),
+    Me(Me),
+    People(People),
+    Tokens(Tokens),
     Blocks(Blocks),
     Log(Log),
     Appointments(Appointments),
@@ -50,6 +56,9 @@ pub struct Committed {
     /// What was booked or cancelled. In a batch, only a cancellation has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub appointment: Option<Box<Appointment>>,
+    /// The token that the write gave out.
+    #[serde(flatten)]
+    pub grant: Option<Box<Grant>>,
 }
 
 /// The write is on this node's disk, and will be applied once when a majority is back.
@@ -66,7 +75,7 @@ pub struct Done {
     pub message: String,
 }
 
-/// Notifier from a node that answers no request.
+/// A message from a node that answers no request.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "notice", rename_all = "lowercase")]
 pub enum Notice {

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use super::calendar::model::{AppointmentRef, Booking};
 use super::cluster::model::{Fault, FaultKind, Seat};
+use super::people::model::{Actor, TokenHash};
 use super::time::Timestamp;
 
 /// The most items on one page.
@@ -22,14 +23,22 @@ pub enum Request {
     /// `Reply::Write`.
     Write(Write),
     /// `Reply::Timeline`: the newest tweets below the index `before`.
-    Timeline { limit: Option<usize>, before: Option<u64> },
+    Timeline { limit: Option<usize>, before: Option<u64>, only: Option<Only> },
+    /// `Reply::Inbox`: the newest events below the index `before` that concern the user.
+    Inbox { limit: Option<usize>, before: Option<u64> },
+    /// `Reply::Me`.
+    Me,
+    /// `Reply::People`.
+    People,
+    /// `Reply::Tokens`: those of the person with this name.
+    Tokens(String),
     /// `Reply::Blocks`.
     Blocks,
     /// `Reply::Log`: the events from the index `from` on, or from the first.
     Log { from: Option<u64>, limit: Option<usize> },
     /// `Reply::Appointments`: those of `user`, or everyone's, that overlap `from..to`.
     Appointments { user: Option<String>, from: Option<Timestamp>, to: Option<Timestamp> },
-    /// `Reply::Appointments`: those of this node's user that have this id or this name.
+    /// `Reply::Appointments`: those of the user that have this id or this name.
     Matching(String),
     /// `Reply::Servers`.
     Servers,
@@ -55,9 +64,20 @@ pub enum Request {
     Lead,
 }
 
+/// A part of the timeline.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Only {
+    /// The tweets that have all of these words.
+    Matching(String),
+    /// The thread that this tweet begins or belongs to.
+    Thread(u64),
+}
+
 /// How a request is carried out.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Options {
+    /// Who asks.
+    pub actor: Actor,
     /// How long to wait for a majority, if not the node's default.
     pub timeout: Option<Duration>,
     /// A write's idempotency key.
@@ -66,12 +86,43 @@ pub struct Options {
     pub stale: bool,
 }
 
-/// A change to the feed or the calendar, made in the name of the node that receives it.
+/// A change to the feed or the calendar, made in the name of whoever sends it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Write {
-    /// Posts 1 to 10,000 characters.
-    Tweet { text: String },
+    /// Posts 1 to 10,000 characters, perhaps in answer to another tweet.
+    Tweet {
+        text: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        reply_to: Option<u64>,
+    },
+    /// Deletes one of the author's tweets.
+    Delete { tweet: u64 },
+    /// Notes the indexes up to which the author has read. It becomes no event.
+    Read { timeline: Option<u64>, inbox: Option<u64> },
+    /// Adds a person, with a first token.
+    #[serde(rename = "add_person")]
+    AddPerson {
+        name: String,
+        device: Option<String>,
+        /// The node that takes the write fills this in. It is no part of the request.
+        #[serde(skip)]
+        hash: TokenHash,
+    },
+    /// Revokes all of a person's tokens, and keeps their history.
+    #[serde(rename = "remove_person")]
+    RemovePerson { name: String },
+    /// Gives a person another token.
+    #[serde(rename = "add_token")]
+    AddToken {
+        name: String,
+        device: Option<String>,
+        #[serde(skip)]
+        hash: TokenHash,
+    },
+    /// Makes one of a person's tokens stop working.
+    #[serde(rename = "revoke_token")]
+    RevokeToken { name: String, id: u64 },
     /// Hides the author's tweets from `user`.
     Block { user: String },
     /// Undoes a block.

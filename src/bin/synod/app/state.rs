@@ -10,27 +10,40 @@
 //! |---|---|
 //! | `s` | the [`Summary`] of all that is kept in memory |
 //! | `e` | `history::tables` |
-//! | `t` | `feed::tables` |
+//! | `t`, `r` | `feed::tables` |
+//! | `i`, `m` | `inbox::tables` |
+//! | `u` | `people::tables` |
 //! | `a`, `p`, `n` | `calendar::tables` |
+//!
+//! Until the cluster has agreed on application version 2, a node may go back to version 1. So until
+//! then the verdicts, the events and the rows are exactly those of version 1.
 
 use std::collections::BTreeSet;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 use synod::{Context, Deferred, Export, Persistent, StateMachine};
 use tokio::sync::watch;
 
 use super::calendar::rules::{cancel, schedule};
-use super::command::Command;
+use super::command::{Command, Signer};
 use super::feed::model::Filter;
-use super::feed::rules::{add_filter, remove_filter};
-use super::feed::tables::Feed;
+use super::feed::rules::{add_filter, delete, remove_filter, thread_of};
+use super::feed::tables::{Feed, Filters, index_reply};
 use super::history::model::{Effect, Head};
 use super::history::tables::{Body, History};
-use super::refusal::{ApplyError, Verdict};
+use super::inbox::rules::{deliver, mark_read};
+use super::inbox::tables::Marks;
+use super::people::rules::{add_person, add_token, authorize, remove_person, revoke_token};
+use super::people::tables::{Roster, StoredToken};
+use super::refusal::{ApplyError, Refusal, Verdict};
 use super::request::Write;
+use super::search::requests::SharedIndex;
 use super::store::{Access, Store, decode, encode};
+use super::time::Timestamp;
 use super::users::{UserId, Users};
 
 const SUMMARY_KEY: &[u8] = b"s";
@@ -40,9 +53,21 @@ pub struct State {
     pub(super) users: Users,
     pub(super) history: History,
     pub(super) feed: Feed,
-    head: watch::Sender<Head>,
+    pub(super) search: SharedIndex,
+    pub(super) directory: PathBuf,
+    published: Published,
     /// What went wrong with the store in this batch.
     failure: Option<io::Error>,
+}
+
+/// What other threads can learn of the state without waiting for it. It outlives any one state,
+/// since a node that finds its own damaged opens another.
+#[derive(Clone, Default)]
+pub struct Published {
+    pub head: watch::Sender<Head>,
+    /// No event above this index has changed who may see an older one.
+    pub revised: Arc<AtomicU64>,
+    pub roster: Roster,
 }
 
 /// The part of the state that is always in memory, as the one row that stores it.
@@ -58,23 +83,52 @@ struct Summary {
 }
 
 impl State {
-    /// Opens the state in `directory`. `head` hears of it, and of each batch of events.
-    pub fn open(directory: &Path, access: Access, head: watch::Sender<Head>) -> io::Result<State> {
+    /// Opens the state in `directory`. `published` hears of it, and of each batch of events.
+    pub fn open(directory: &Path, access: Access, published: Published) -> io::Result<State> {
         let (store, (users, history, feed)) = (Store::open(directory, access)?, Default::default());
-        let mut state = State { store, users, history, feed, head, failure: None };
+        let (search, directory) = (SharedIndex::default(), directory.to_owned());
+        let mut state =
+            State { store, users, history, feed, search, directory, published, failure: None };
         state.load_summary()?;
         Ok(state)
     }
 
     fn decide(
         &mut self,
-        Command { time, write }: Command,
-        at: &Context,
+        Command { time, write, by }: Command,
+        context: &Context,
     ) -> Result<u64, ApplyError> {
         use Filter::{Block, Mute};
         let State { store, users, history, feed, .. } = self;
+        let at = &signed(context, users, by.as_ref(), &write)?;
+        let token =
+            |hash, device| StoredToken { id: history.next_index(), hash, device, created: time };
         let effect = match write {
-            Write::Tweet { text } => Effect::Tweet { text },
+            Write::Tweet { text, reply_to } => {
+                let thread = reply_to.map(|to| thread_of(store, feed, users, at.author, to));
+                Effect::Tweet { text, reply_to, thread: thread.transpose()? }
+            }
+            Write::Delete { tweet } => {
+                delete(store, feed, users, at.author, tweet)?;
+                Effect::Delete { tweet }
+            }
+            Write::Read { timeline, inbox } => {
+                mark_read(store, at.author, Marks { timeline, inbox }, history.head.applied)?;
+                return Ok(history.head.applied);
+            }
+            Write::AddPerson { name, device, hash } => Effect::AddPerson {
+                user: add_person(store, users, at, &name, token(hash, device))?,
+            },
+            Write::RemovePerson { name } => {
+                Effect::RemovePerson { user: remove_person(store, &users.people, &name)? }
+            }
+            Write::AddToken { name, device, hash } => {
+                let user = add_token(store, &users.people, &name, token(hash, device.clone()))?;
+                Effect::AddToken { user, device }
+            }
+            Write::RevokeToken { name, id } => {
+                Effect::RevokeToken { user: revoke_token(store, &users.people, &name, id)?, id }
+            }
             Write::Block { user } => {
                 Effect::Block { user: add_filter(feed, users, at, Block, &user)? }
             }
@@ -92,11 +146,29 @@ impl State {
             }
             Write::Cancel { id } => Effect::Cancel(cancel(store, users, at.author, id)?),
         };
+        Ok(self.record(at, time, effect)?)
+    }
+
+    /// Makes `effect` an event, enters it in the indexes, and gives its index.
+    fn record(&mut self, at: &Context, time: Timestamp, effect: Effect) -> io::Result<u64> {
+        let State { store, users, history, feed, published, .. } = self;
         let (author, proposer) = (users.register(at.author), users.register(at.proposer));
         let body = Body { slot: at.slot, time, proposer, effect };
         let index = history.append(store, author, &body)?;
-        if let Effect::Tweet { .. } = body.effect {
-            feed.index_tweet(store, author, history.chunk);
+        match body.effect {
+            Effect::Tweet { thread, .. } => {
+                feed.index_tweet(store, author, history.chunk);
+                thread.inspect(|&thread| index_reply(store, thread, index));
+            }
+            Effect::Delete { .. }
+            | Effect::Block { .. }
+            | Effect::Unblock { .. }
+            | Effect::Mute { .. }
+            | Effect::Unmute { .. } => published.revised.store(index, Ordering::Release),
+            _ => {}
+        }
+        if at.version.application >= 2 {
+            deliver(self, at, index, author, &body.effect)?;
         }
         Ok(index)
     }
@@ -104,7 +176,7 @@ impl State {
     fn summary(&self) -> Vec<u8> {
         let History { head: Head { applied, digest }, chunk, chunk_bytes, .. } = self.history;
         let user = |id| (self.users.name(id).to_owned(), self.feed.last_chunk(id));
-        let (users, filters) = (self.users.ids().map(user).collect(), self.feed.filters.clone());
+        let (users, filters) = (self.users.ids().map(user).collect(), self.feed.filters.0.clone());
         encode(&Summary { applied, digest, chunk, chunk_bytes, users, filters })
     }
 
@@ -114,16 +186,37 @@ impl State {
             stored.unwrap_or_default();
         let last_chunks = (0..).zip(&users).map(|(id, &(_, chunk))| (id, chunk)).collect();
         self.history = History::new(Head { applied, digest }, chunk, chunk_bytes);
-        self.feed = Feed { filters, last_chunks };
-        self.users = users.into_iter().map(|(name, _)| name).collect();
+        self.feed = Feed { filters: Arc::new(Filters(filters)), last_chunks };
+        let names = users.into_iter().map(|(name, _)| name);
+        self.users = Users::new(names, self.published.roster.clone());
+        self.users.people.load(&self.store)?;
+        self.published.revised.store(applied, Ordering::Release);
         self.announce();
         Ok(())
     }
 
     fn announce(&self) {
         let head = self.history.head;
-        self.head.send_if_modified(|told| std::mem::replace(told, head) != head);
+        self.published.head.send_if_modified(|told| std::mem::replace(told, head) != head);
     }
+}
+
+/// `context` with the person who made `write` as its author, if their token still allows it.
+fn signed<'a>(
+    context: &Context<'a>,
+    users: &Users,
+    by: Option<&'a Signer>,
+    write: &Write,
+) -> Result<Context<'a>, Refusal> {
+    let mut context = *context;
+    if let Some(Signer { name, token }) = by {
+        if !users.people.admits(name, *token) {
+            return Err(Refusal::Revoked);
+        }
+        authorize(name, write)?;
+        context.author = name;
+    }
+    Ok(context)
 }
 
 impl StateMachine for State {
@@ -140,6 +233,10 @@ impl StateMachine for State {
                 Ok(0)
             }
         }
+    }
+
+    fn version_needed(command: &Command) -> u32 {
+        command.version()
     }
 
     fn describe(command: &Command) -> Option<String> {

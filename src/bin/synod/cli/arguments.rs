@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::{ArgAction, Args, Command, Subcommand};
 use synod::Policy;
 
-use crate::app::{Error, MAX_TIMEOUT_SECONDS};
+use crate::app::{Error, MAX_TIMEOUT_SECONDS, PersonLimits};
 use crate::command::{COMMANDS, Scope, Spec};
 use crate::hosts::parse_date_order;
 use crate::lab;
@@ -263,6 +263,14 @@ pub struct Node {
     pub seed: Option<u64>,
     #[command(flatten)]
     pub security: Security,
+    /// How many requests a second each person may make here, beyond a burst of ten seconds' worth
+    #[arg(long, value_name = "N", default_value_t = PersonLimits::default().requests_per_second,
+        value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    pub person_rate: u32,
+    /// How many streams each person may have open here
+    #[arg(long, value_name = "N", default_value_t = PersonLimits::default().streams,
+        value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    pub person_streams: u32,
     /// What a headless node logs: error, warn, info or debug
     #[arg(long, value_name = "LEVEL", env = "SYNOD_LOG", default_value = "info")]
     pub log_level: tracing::Level,

@@ -20,7 +20,7 @@ use super::output::{failed, print, print_to_stderr};
 use super::reload::{Reloader, WatchedCertificate};
 use super::setup::Setup;
 use super::signals::Signals;
-use crate::app::{Connection, Done, Error, Servers, Service};
+use crate::app::{Connection, Done, Error, PersonLimits, Servers, Service};
 use crate::terminal::{self, Exit, Target};
 
 /// How often a node looks for a change worth logging, or for a session that is stuck.
@@ -40,6 +40,8 @@ pub fn run(arguments: &Node) -> Result<u8, Error> {
     let certificate = setup.own.tls.as_ref().map(|tls| WatchedCertificate::load(setup.name(), tls));
     let certificate = certificate.transpose()?;
     let service = setup.service_builder(security, keys.clone()).seeded(arguments.seed);
+    let (requests_per_second, streams) = (arguments.person_rate, arguments.person_streams);
+    let service = service.person_limits(PersonLimits { requests_per_second, streams });
     let service = service.start(arguments.waiting.or_default())?;
     let http = arguments.http.unwrap_or(setup.own.http_address());
     let tls = certificate.as_ref().map(|certificate| certificate.tls.clone());

@@ -8,6 +8,8 @@
 mod calendar;
 mod context;
 mod faults;
+mod feed;
+mod people;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -53,8 +55,11 @@ pub fn parse(line: &str, context: &Context) -> Parsed<Option<Command>> {
     }
     let (name, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
     // Quotes and spaces mean nothing special in a tweet.
-    let is_tweet = Spec::find(name)?.name == "tweet";
-    let words = if is_tweet { vec![rest.to_owned()] } else { words::split(rest)? };
+    let words = match Spec::find(name)?.name {
+        "tweet" | "search" => vec![rest.to_owned()],
+        "reply" => rest.trim_start().splitn(2, char::is_whitespace).map(str::to_owned).collect(),
+        _ => words::split(rest)?,
+    };
     parse_words(name, &words, context).map(Some)
 }
 
@@ -86,8 +91,19 @@ pub fn parse_words(name: &str, words: &[String], context: &Context) -> Parsed<Co
 
 fn request(name: &str, words: &mut Words, context: &Context) -> Parsed<Request> {
     Ok(match name {
-        "tweet" => Request::Write(Write::Tweet { text: words.rest("TEXT")? }),
-        "view" => view(words)?,
+        "tweet" => Request::Write(Write::Tweet { text: words.rest("TEXT")?, reply_to: None }),
+        "reply" => feed::reply(words)?,
+        "delete" => Request::Write(Write::Delete { tweet: words.index("INDEX")? }),
+        "thread" => feed::thread(words)?,
+        "search" => feed::search(words)?,
+        "inbox" => page(words).map(|(limit, before)| Request::Inbox { limit, before })?,
+        "read" => Request::Write(Write::Read { timeline: Some(u64::MAX), inbox: Some(u64::MAX) }),
+        "people" => Request::People,
+        "person" => people::person(words)?,
+        "whoami" => Request::Me,
+        "view" => {
+            page(words).map(|(limit, before)| Request::Timeline { limit, before, only: None })?
+        }
         "block" => Request::Write(Write::Block { user: words.name("USER")? }),
         "unblock" => Request::Write(Write::Unblock { user: words.name("USER")? }),
         "mute" => Request::Write(Write::Mute { user: words.name("USER")? }),
@@ -114,10 +130,11 @@ fn acceptor(words: &mut Words) -> Parsed<Request> {
     Ok(Request::Acceptor { slot: Some(slot) })
 }
 
-fn view(words: &mut Words) -> Parsed<Request> {
+/// `[N] [before INDEX]`.
+fn page(words: &mut Words) -> Parsed<(Option<usize>, Option<u64>)> {
     let limit = if words.comes_next("before") { None } else { page_size(words)? };
     let before = words.accept("before").then(|| words.index("INDEX")).transpose()?;
-    Ok(Request::Timeline { limit, before })
+    Ok((limit, before))
 }
 
 fn log(words: &mut Words) -> Parsed<Command> {

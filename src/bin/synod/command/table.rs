@@ -63,6 +63,7 @@ impl Spec {
 }
 
 const FEED: (&str, Scope) = ("Feed", Scope::Everywhere);
+const PEOPLE: (&str, Scope) = ("People", Scope::Everywhere);
 const CALENDAR: (&str, Scope) = ("Calendar", Scope::Everywhere);
 const CLUSTER: (&str, Scope) = ("Cluster", Scope::Everywhere);
 const LAB: (&str, Scope) = ("Lab", Scope::Everywhere);
@@ -81,6 +82,27 @@ pub static COMMANDS: &[Spec] = &[
          shows this node's own copy, and says that it may be stale. `view log` is `log`.",
         &["view", "view 5", "view 20 before 140"],
     ),
+    Spec::new(FEED, "reply", "INDEX TEXT", "Answer a tweet")
+        .explained("Its author finds the reply in their inbox.", &["reply 12 count me in"]),
+    Spec::new(FEED, "thread", "INDEX", "Show a tweet with its replies")
+        .explained("INDEX is any tweet of the thread.", &["thread 12"]),
+    Spec::new(FEED, "delete", "INDEX", "Delete a tweet of yours").explained(
+        "No node shows its text again. Earlier backups keep it, and it lingers on the nodes' \
+         disks until they reuse the space.",
+        &["delete 12"],
+    ),
+    Spec::new(FEED, "search", "WORDS", "Find tweets, newest first").explained(
+        "Shows the tweets of your timeline that have all of these whole words, in any order and \
+         any letter case.",
+        &["search lunch friday", "search lunch before:140"],
+    ),
+    Spec::new(FEED, "inbox", "[N] [before INDEX]", "Show what concerns you").explained(
+        "Lists mentions of you as @NAME, replies to you, invitations, and the fate of the writes \
+         that this node had to queue for you. A dot marks what is unread.",
+        &[],
+    ),
+    Spec::new(FEED, "read", "", "Mark everything as read")
+        .explained("From then on, `view` and `inbox` put a dot before whatever is newer.", &[]),
     Spec::new(FEED, "block", "USER", "Hide your tweets from USER")
         .explained("Your old tweets are hidden too, from `view` but not `log`.", &["block bob"]),
     Spec::new(FEED, "unblock", "USER", "Undo a block").explained("", &["unblock bob"]),
@@ -88,6 +110,20 @@ pub static COMMANDS: &[Spec] = &[
         .explained("Old tweets are hidden too. You may mute yourself.", &["mute bob"]),
     Spec::new(FEED, "unmute", "USER", "Undo a mute").explained("", &["unmute bob"]),
     Spec::new(FEED, "blocklist", "", "List everybody's blocks and mutes"),
+    Spec::new(PEOPLE, "person", "add|remove|link|tokens|revoke NAME", "Manage a person").explained(
+        "A person is a user who is not a node. `add` prints a link that signs them in, and `link` \
+         makes one for another device. `tokens` lists their devices, and `revoke` signs one out. \
+         `remove` signs out all of them, and keeps what they wrote.",
+        &[
+            "person add dave",
+            "person link dave phone",
+            "person tokens dave",
+            "person revoke dave 12",
+            "person remove dave",
+        ],
+    ),
+    Spec::new(PEOPLE, "people", "", "List the people"),
+    Spec::new(PEOPLE, "whoami", "", "Show whom you act as"),
     Spec::new(CALENDAR, "schedule", "NAME DAY START END [USER,USER]", "Book an appointment")
         .explained(
             "You always take part, and nobody can be in two appointments at once. DAY is today, \

@@ -72,8 +72,17 @@ fn a_tweet_is_the_rest_of_the_line_as_typed() {
     let text = " it's \"open  # and\tall ";
     assert_eq!(
         request(&format!("TWEET {text}")),
-        Request::Write(Write::Tweet { text: text.into() })
+        Request::Write(Write::Tweet { text: text.into(), reply_to: None })
     );
+}
+
+#[test]
+fn a_reply_is_a_tweet_after_an_index() {
+    let reply = Write::Tweet { text: "it's  \"so".into(), reply_to: Some(12) };
+    assert_eq!(request("reply  #12 it's  \"so"), Request::Write(reply));
+    for line in ["reply", "reply 12", "reply yes please", "person add Ann Lee"] {
+        assert!(parse(line, &context()).unwrap_err().contains("usage"), "{line}");
+    }
 }
 
 #[test]
@@ -87,8 +96,12 @@ fn a_shell_has_done_the_quoting_already() {
 
 #[test]
 fn lists_take_a_size_and_a_position() {
-    assert_eq!(request("view"), Request::Timeline { limit: None, before: None });
-    assert_eq!(request("view 5 before #9"), Request::Timeline { limit: Some(5), before: Some(9) });
+    let timeline = |limit, before, only| Request::Timeline { limit, before, only };
+    assert_eq!(request("view"), timeline(None, None, None));
+    assert_eq!(request("view 5 before #9"), timeline(Some(5), Some(9), None));
+    let matching = |words: &str| Some(crate::app::Only::Matching(words.into()));
+    assert_eq!(request("search \"x before 9"), timeline(None, None, matching("\"x before 9")));
+    assert_eq!(request("search x y before:9"), timeline(None, Some(9), matching("x y")));
     assert_eq!(request("view log"), Request::Log { from: None, limit: None });
     assert_eq!(request("log 7 10000"), Request::Log { from: Some(7), limit: Some(10_000) });
     assert_eq!(command("log last 3"), Command::LogTail(Some(3)));
@@ -289,7 +302,7 @@ proptest! {
 
     #[test]
     fn any_text_is_tweeted_unchanged(text in "(?s).{0,20}\\S.{0,20}") {
-        prop_assert_eq!(request(&format!("tweet {text}")), Request::Write(Write::Tweet { text }));
+        prop_assert_eq!(request(&format!("tweet {text}")), Request::Write(Write::Tweet { text, reply_to: None }));
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 use tokio::sync::{Semaphore, watch};
 
+use super::auth::Tokens;
 use super::budget::ResponseBudget;
 use super::tail::Tail;
 use super::writability::Writability;
@@ -13,6 +14,7 @@ const BATCH_BUDGET_BYTES: usize = 64 << 20;
 pub(super) struct Api {
     pub service: Service,
     pub calendar_token: String,
+    pub metrics_token: String,
     /// Becomes true when the server stops, which ends every stream.
     pub stopping: watch::Receiver<bool>,
     /// A permit for each byte of the batches that are under way.
@@ -24,14 +26,15 @@ pub(super) struct Api {
 
 impl Api {
     /// Starts tasks, so it must be called within the server's runtime.
-    pub fn new(service: Service, calendar_token: String, stopping: watch::Receiver<bool>) -> Api {
+    pub fn new(service: Service, tokens: &Tokens, stopping: watch::Receiver<bool>) -> Api {
         Api {
             tail: Tail::start(service.clone()),
             writability: Writability::start(service.clone()),
             batch_bytes: Semaphore::new(BATCH_BUDGET_BYTES),
             responses: ResponseBudget::new(),
             service,
-            calendar_token,
+            calendar_token: tokens.calendar.clone(),
+            metrics_token: tokens.metrics.clone(),
             stopping,
         }
     }

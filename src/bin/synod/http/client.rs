@@ -18,7 +18,7 @@ use super::routes::backup::STALE;
 use super::routes::streams::KEEP_ALIVE;
 use super::trust::{self, Trust};
 use crate::app::{
-    Code, Connection, Done, Error, ErrorReply, FaultKind, LiveEvent, Notice, Options, Reply,
+    Code, Connection, Done, Error, ErrorReply, FaultKind, LiveEvent, Notice, Only, Options, Reply,
     Request, Servers, Stream, Write,
 };
 use crate::hosts::Url;
@@ -191,6 +191,10 @@ impl Connection for Client {
         match request {
             Request::Write(_) => self.parse(body).map(Reply::Write),
             Request::Timeline { .. } => self.parse(body).map(Reply::Timeline),
+            Request::Inbox { .. } => self.parse(body).map(Reply::Inbox),
+            Request::Me => self.parse(body).map(Reply::Me),
+            Request::People => self.parse(body).map(Reply::People),
+            Request::Tokens(_) => self.parse(body).map(Reply::Tokens),
             Request::Blocks => self.parse(body).map(Reply::Blocks),
             Request::Log { .. } => self.parse(body).map(Reply::Log),
             Request::Appointments { .. } | Request::Matching(_) => {
@@ -248,7 +252,24 @@ impl Target {
         let delete = |path| Target::new(Method::DELETE, path);
         match request {
             Request::Write(write) => match write {
-                Write::Tweet { text } => post("/v1/tweets").json(&json!({ "text": text })),
+                Write::Tweet { text, reply_to } => {
+                    post("/v1/tweets").json(&json!({ "text": text, "reply_to": reply_to }))
+                }
+                Write::Delete { tweet } => delete("/v1/tweets").segment(&tweet.to_string()),
+                Write::Read { timeline, inbox } => {
+                    put("/v1/read").json(&json!({ "timeline": timeline, "inbox": inbox }))
+                }
+                Write::AddPerson { name, device, .. } => {
+                    post("/v1/people").json(&json!({ "name": name, "device": device }))
+                }
+                Write::RemovePerson { name } => delete("/v1/people").segment(name),
+                Write::AddToken { name, device, .. } => post("/v1/people")
+                    .segment(name)
+                    .segment("tokens")
+                    .json(&json!({ "device": device })),
+                Write::RevokeToken { name, id } => {
+                    delete("/v1/people").segment(name).segment("tokens").segment(&id.to_string())
+                }
                 Write::Block { user } => put("/v1/blocks").segment(user),
                 Write::Unblock { user } => delete("/v1/blocks").segment(user),
                 Write::Mute { user } => put("/v1/mutes").segment(user),
@@ -256,9 +277,20 @@ impl Target {
                 Write::Schedule(booking) => post("/v1/appointments").json(booking),
                 Write::Cancel { id } => delete("/v1/appointments").segment(&id.to_string()),
             },
-            Request::Timeline { limit, before } => {
-                get("/v1/timeline").query("limit", *limit).query("before", *before)
+            Request::Timeline { limit, before, only } => {
+                let page = get("/v1/timeline").query("limit", *limit).query("before", *before);
+                match only {
+                    None => page,
+                    Some(Only::Matching(words)) => page.query("q", Some(words)),
+                    Some(Only::Thread(index)) => page.query("thread", Some(index)),
+                }
             }
+            Request::Inbox { limit, before } => {
+                get("/v1/inbox").query("limit", *limit).query("before", *before)
+            }
+            Request::Me => get("/v1/me"),
+            Request::People => get("/v1/people"),
+            Request::Tokens(name) => get("/v1/people").segment(name).segment("tokens"),
             Request::Blocks => get("/v1/blocks"),
             Request::Log { from, limit } => {
                 get("/v1/log").query("from", *from).query("limit", *limit)

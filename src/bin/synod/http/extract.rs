@@ -14,8 +14,10 @@ use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
 use super::api::{Api, offload};
+use super::auth::Caller;
 use super::budget::SMALL_BYTES;
 use super::ignored::parse_object;
+use super::quota::Quota;
 use super::render::{self, Answer};
 use crate::app::{Code, Error, MAX_TIMEOUT_SECONDS, Options, Reply, Request};
 
@@ -32,6 +34,8 @@ pub(super) const IDEMPOTENCY_KEY: &str = "idempotency-key";
 pub(super) struct Call {
     pub api: Arc<Api>,
     pub options: Options,
+    /// The limits of the person who asks.
+    pub quota: Option<Arc<Quota>>,
     ignored: IgnoredKeys,
 }
 
@@ -77,6 +81,10 @@ impl Call {
 fn fails_when_late(request: &Request, options: &Options) -> bool {
     match request {
         Request::Timeline { .. }
+        | Request::Inbox { .. }
+        | Request::Me
+        | Request::People
+        | Request::Tokens(_)
         | Request::Blocks
         | Request::Matching(_)
         | Request::Log { .. }
@@ -105,7 +113,9 @@ impl FromRequestParts<Arc<Api>> for Call {
             let message = format!("`timeout` must be from 0 to {MAX_TIMEOUT_SECONDS} seconds");
             return Err(Error::invalid(message));
         }
+        let Caller { actor, quota } = Caller::of(parts)?.clone();
         let options = Options {
+            actor,
             timeout: wait.timeout.map(Duration::from_secs_f64),
             key: parts
                 .headers
@@ -116,7 +126,7 @@ impl FromRequestParts<Arc<Api>> for Call {
         };
         let ignored = IgnoredKeys::default();
         parts.extensions.insert(ignored.clone());
-        Ok(Call { api: api.clone(), options, ignored })
+        Ok(Call { api: api.clone(), options, quota, ignored })
     }
 }
 
@@ -172,7 +182,10 @@ impl<T: Serialize + DeserializeOwned, S: Sync> FromRequest<S> for Json<T> {
     async fn from_request(request: extract::Request, _: &S) -> Result<Self, Error> {
         let slot = request.extensions().get::<IgnoredKeys>().cloned().unwrap_or_default();
         let text = read_text(request.into_body(), MAX_JSON_BYTES).await?;
-        let (value, ignored) = parse_object(&text)
+        // Where every field is optional, so is the body.
+        let empty = text.is_empty().then(|| parse_object("{}").ok()).flatten();
+        let (value, ignored) = empty
+            .map_or_else(|| parse_object(&text), Ok)
             .map_err(|cause| Error::invalid(format!("bad JSON body: {cause}")))?;
         slot.0.get_or_init(|| ignored);
         Ok(Json(value))

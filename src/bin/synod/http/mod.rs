@@ -7,13 +7,14 @@
 //! 1. `connection` bounds how many clients there are and shakes hands for TLS, and `http1` or
 //!    `http2` bounds how long each may take;
 //! 2. `public` takes a proxy's prefix off the path, and lets the other nodes' pages in;
-//! 3. `auth` checks the token;
+//! 3. `auth` checks the token, and holds a person to the routes in `access` and to their `quota`;
 //! 4. `router` picks a handler in `routes`, which parses the request, with the help of `extract`,
 //!    into an [`app::Request`](crate::app::Request), and hands that to the service;
 //! 5. `render` turns the reply or the error into a response.
 //!
 //! No rule of the feed, the calendar or the cluster is decided here.
 
+mod access;
 mod api;
 mod auth;
 mod budget;
@@ -29,6 +30,7 @@ mod overflow;
 mod page;
 mod parameters;
 mod public;
+mod quota;
 mod render;
 mod resources;
 mod router;

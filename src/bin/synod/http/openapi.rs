@@ -9,7 +9,7 @@ use utoipa::{Modify, OpenApi};
 
 use super::public::Public;
 use super::render;
-use super::routes::{backup, batch, calendar, cluster, feed, metrics, streams};
+use super::routes::{backup, batch, calendar, cluster, feed, metrics, people, streams};
 use crate::app::{ErrorReply, Queued};
 
 #[derive(OpenApi)]
@@ -18,6 +18,9 @@ use crate::app::{ErrorReply, Queued};
     paths(
         feed::tweet, feed::timeline, feed::blocks, feed::block, feed::unblock, feed::mute,
         feed::unmute, feed::log, batch::batch,
+        feed::delete, feed::inbox, feed::mark_read,
+        people::me, people::people, people::add_person, people::remove_person, people::tokens,
+        people::add_token, people::revoke_token, people::qr_code, people::metrics_token,
         calendar::schedule, calendar::cancel, calendar::appointments, calendar::calendar_feed,
         calendar::calendar_token,
         streams::events, streams::notices, streams::trace,
@@ -28,7 +31,7 @@ use crate::app::{ErrorReply, Queued};
         backup::backup, metrics::metrics,
     ),
     components(schemas(ErrorReply, Queued)),
-    security(("token" = [])),
+    security(("token" = []), ("password" = [])),
     modifiers(&Conventions),
 )]
 struct Document;
@@ -47,6 +50,8 @@ impl Modify for Conventions {
         let components = document.components.get_or_insert_default();
         components
             .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+        let basic = SecurityScheme::Http(Http::new(HttpAuthScheme::Basic));
+        components.add_security_scheme("password", basic);
         let in_query = ApiKey::Query(ApiKeyValue::new("token"));
         components.add_security_scheme("calendar_token", SecurityScheme::ApiKey(in_query));
 
@@ -59,8 +64,14 @@ impl Modify for Conventions {
                 let Some(operation) = operation else { continue };
                 let responses = &mut operation.responses.responses;
                 responses.extend(["4XX", "5XX"].map(|range| (range.to_owned(), error.clone())));
-                let never_queues =
-                    ["/v1/batch", "/v1/faults", "/v1/lead", "/v1/reset", "/v1/stats"];
+                let never_queues = [
+                    "/v1/batch",
+                    "/v1/faults",
+                    "/v1/lead",
+                    "/v1/qr-code",
+                    "/v1/reset",
+                    "/v1/stats",
+                ];
                 if changes && !never_queues.contains(&path.as_str()) {
                     responses.insert("202".to_owned(), queued.clone());
                 }

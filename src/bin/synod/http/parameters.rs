@@ -23,8 +23,9 @@ macro_rules! parameters {
 parameters!(Reading: timeout(), stale());
 parameters!(Writing: timeout(), idempotency_key());
 parameters!(Changing: timeout());
-parameters!(User: member("user"));
-parameters!(MemberName: member("name"));
+parameters!(User: named("user", "A user's name, in any letter case."));
+parameters!(MemberName: named("name", "A member's name, in any letter case."));
+parameters!(PersonName: named("name", "A person's name, in any letter case."));
 
 fn timeout() -> Parameter {
     let seconds = of(Type::Number).minimum(Some(0)).maximum(Some(MAX_TIMEOUT_SECONDS));
@@ -42,8 +43,8 @@ fn idempotency_key() -> Parameter {
     parameter("Idempotency-Key", ParameterIn::Header, key, description)
 }
 
-fn member(name: &str) -> Parameter {
-    parameter(name, ParameterIn::Path, of(Type::String), "A member's name, in any letter case.")
+fn named(name: &str, description: &str) -> Parameter {
+    parameter(name, ParameterIn::Path, of(Type::String), description)
 }
 
 fn of(kind: Type) -> ObjectBuilder {

@@ -43,12 +43,14 @@ pub(super) fn reply(success: StatusCode, reply: &Reply, ignored: &[String]) -> R
 /// Roughly how long a page is as JSON. Other replies are short, and count as nothing.
 pub(super) fn estimated_bytes(reply: &Reply) -> usize {
     let of_event = |event: &Event| match &event.effect {
-        Effect::Tweet { text } => 130 + text.len(),
+        Effect::Tweet { text, .. } => 130 + text.len(),
         _ => 400,
     };
     match reply {
         Reply::Timeline(page) => page.tweets.iter().map(|tweet| 80 + tweet.text.len()).sum(),
         Reply::Log(page) => page.events.iter().map(of_event).sum(),
+        Reply::Inbox(page) => page.items.iter().map(|item| of_event(&item.event)).sum(),
+        Reply::People(list) => 70 * list.people.len(),
         Reply::Appointments(page) => 300 * page.appointments.len(),
         _ => 0,
     }

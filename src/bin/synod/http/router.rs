@@ -7,14 +7,24 @@ use axum::http::{Method, Uri};
 use axum::routing::{delete, get, post, put};
 
 use super::api::Api;
-use super::routes::{backup, batch, calendar, cluster, feed, metrics, streams};
+use super::routes::{backup, batch, calendar, cluster, feed, metrics, people, streams};
 use super::{openapi, page};
 use crate::app::{Code, Error};
 
 pub(super) fn router(api: Api) -> Router {
     Router::new()
         .route("/v1/tweets", post(feed::tweet))
+        .route("/v1/tweets/{index}", delete(feed::delete))
         .route("/v1/timeline", get(feed::timeline))
+        .route("/v1/inbox", get(feed::inbox))
+        .route("/v1/read", put(feed::mark_read))
+        .route("/v1/me", get(people::me))
+        .route("/v1/people", get(people::people).post(people::add_person))
+        .route("/v1/people/{name}", delete(people::remove_person))
+        .route("/v1/people/{name}/tokens", get(people::tokens).post(people::add_token))
+        .route("/v1/people/{name}/tokens/{id}", delete(people::revoke_token))
+        .route("/v1/qr-code", post(people::qr_code))
+        .route("/v1/metrics-token", get(people::metrics_token))
         .route("/v1/blocks", get(feed::blocks))
         .route("/v1/blocks/{user}", put(feed::block).delete(feed::unblock))
         .route("/v1/mutes/{user}", put(feed::mute).delete(feed::unmute))

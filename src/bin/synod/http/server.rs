@@ -126,8 +126,9 @@ async fn serve(
     stopped: oneshot::Receiver<()>,
 ) {
     let stopping = watch::Sender::new(false);
-    let api = Api::new(service.clone(), tokens.calendar.clone(), stopping.subscribe());
-    let site = Site { router: AuthenticatedRouter::new(tokens, router(api)), service };
+    let api = Api::new(service.clone(), &tokens, stopping.subscribe());
+    let router = AuthenticatedRouter::new(tokens, service.clone(), router(api));
+    let site = Site { router, service };
     let accept = |Port { listener, tls }| {
         connection::accept(listener, tls, site.clone(), stopping.subscribe())
     };

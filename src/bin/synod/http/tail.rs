@@ -6,7 +6,11 @@
 //!
 //! A write to a socket costs far more than an event does. The more followers there are, the longer
 //! the tail therefore lets events gather, and each follower gets them in one write.
+//!
+//! Most followers see most events alike. Each event is judged for each of them, and rendered again
+//! only for one who sees it differently.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,7 +19,7 @@ use tokio::sync::{Notify, Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
 use super::render::to_json;
-use crate::app::{Effect, LiveEvent, Service};
+use crate::app::{Actor, Effect, Event, LiveEvent, Service, Sight, Sights, Unjudged, UserId};
 
 const TAIL_BYTES: usize = 1 << 20;
 /// A follower's write ends with the message that takes it past this.
@@ -45,8 +49,16 @@ struct Shared {
 #[derive(Default)]
 struct Recent {
     last: u64,
-    messages: VecDeque<String>,
+    messages: VecDeque<Message>,
     bytes: usize,
+    sights: Sights,
+}
+
+struct Message {
+    author: UserId,
+    live: LiveEvent,
+    /// As it is sent to whoever sees all of it.
+    text: String,
 }
 
 impl Tail {
@@ -59,19 +71,22 @@ impl Tail {
         Tail { recent, shared }
     }
 
-    /// Waits for events above the index `after`, and gives the messages of some of them with the
-    /// last one's index. `None` means that the node has stopped.
-    pub async fn next(&mut self, after: u64) -> Option<(String, u64)> {
-        while self.recent.borrow_and_update().last <= after {
+    /// Waits for events above the index `after`, and gives what `actor` sees of some of them with
+    /// the last one's index. `None` means that the node has stopped.
+    pub async fn next(&mut self, actor: &Actor, after: u64) -> Option<(String, u64)> {
+        // A tail that has yet to hear of a block or a deletion would show what that hides.
+        let needed = self.shared.service.revised().max(after.saturating_add(1));
+        while self.recent.borrow_and_update().last < needed {
             self.shared.wanted.notify_one();
             self.recent.changed().await.ok()?;
         }
-        if let Some(found) = self.recent.borrow().since(after) {
+        if let Some(found) = self.recent.borrow().since(actor, after) {
             return Some(found);
         }
         let _turn = self.shared.catching_up.acquire().await.ok()?;
-        let events = self.shared.service.events_after(after).await.ok()?;
-        Some((events.iter().map(message).collect(), events.last()?.event.index))
+        let Unjudged { events, sights } = self.shared.service.events_after(after).await.ok()?;
+        let messages: Vec<_> = events.into_iter().map(Message::new).collect();
+        Some(write(&messages, sights.of(actor), after))
     }
 }
 
@@ -80,7 +95,7 @@ async fn fill(recent: watch::Sender<Recent>, shared: Arc<Shared>) {
     let mut is_abandoned = true;
     loop {
         if timeout(ABANDONED, wanted.notified()).await.is_err() {
-            // Nothing would tell these messages of a later block.
+            // Nothing would tell these messages of a later deletion.
             recent
                 .send_modify(|recent| *recent = Recent { last: recent.last, ..Recent::default() });
             is_abandoned = true;
@@ -91,7 +106,7 @@ async fn fill(recent: watch::Sender<Recent>, shared: Arc<Shared>) {
             recent.send_replace(Recent { last: applied, ..Recent::default() });
         } else {
             let Ok(events) = service.events_after(last).await else { return };
-            recent.send_modify(|recent| recent.extend(&events));
+            recent.send_modify(|recent| recent.extend(events));
         }
         let pause = (PAUSE_PER_FOLLOWER * recent.receiver_count() as u32).min(MAX_PAUSE);
         // A tail that has not reached the end hurries on. The timer knows only whole milliseconds.
@@ -102,44 +117,68 @@ async fn fill(recent: watch::Sender<Recent>, shared: Arc<Shared>) {
 }
 
 impl Recent {
-    fn extend(&mut self, events: &[LiveEvent]) {
-        // A block or a mute changes which of the older tweets are hidden.
-        let filters = |live: &LiveEvent| {
-            !matches!(
-                live.event.effect,
-                Effect::Tweet { .. } | Effect::Schedule(_) | Effect::Cancel(_)
-            )
-        };
-        if events.iter().any(filters) {
+    fn extend(&mut self, Unjudged { events, sights }: Unjudged) {
+        if events.iter().any(|(_, event)| matches!(event.effect, Effect::Delete { .. })) {
             *self = Recent::default();
         }
-        for live in events {
-            let message = message(live);
-            (self.last, self.bytes) = (live.event.index, self.bytes + message.len());
+        self.sights = sights;
+        for message in events.into_iter().map(Message::new) {
+            (self.last, self.bytes) = (message.live.event.index, self.bytes + message.text.len());
             self.messages.push_back(message);
         }
         while self.bytes > TAIL_BYTES
             && let Some(oldest) = self.messages.pop_front()
         {
-            self.bytes -= oldest.len();
+            self.bytes -= oldest.text.len();
         }
     }
 
     /// The first messages after the index `after`, unless the tail begins later.
-    fn since(&self, after: u64) -> Option<(String, u64)> {
+    fn since(&self, actor: &Actor, after: u64) -> Option<(String, u64)> {
         let skipped = (self.messages.len() as u64).checked_sub(self.last - after)?;
-        let (mut text, mut last) = (String::new(), after);
-        for message in self.messages.range(skipped as usize..) {
-            text += message;
-            last += 1;
-            if text.len() >= WRITE_BYTES {
-                break;
-            }
-        }
-        Some((text, last))
+        Some(write(self.messages.range(skipped as usize..), self.sights.of(actor), after))
     }
 }
 
-fn message(live: &LiveEvent) -> String {
+impl Message {
+    fn new((author, event): (UserId, Event)) -> Message {
+        let live = LiveEvent { event, hidden: false };
+        Message { author, text: render(&live), live }
+    }
+
+    fn seen_by(&self, sight: Sight) -> Option<Cow<'_, str>> {
+        let event = sight.judge(self.author, &self.live.event)?;
+        Some(match (sight.marks(self.author, &event), event) {
+            (false, Cow::Borrowed(_)) => self.text.as_str().into(),
+            (hidden, event) => render(&LiveEvent { event: event.into_owned(), hidden }).into(),
+        })
+    }
+}
+
+/// One write of the `messages` that follow the index `after`, with the last index that it covers.
+fn write<'a>(
+    messages: impl IntoIterator<Item = &'a Message>,
+    sight: Sight,
+    after: u64,
+) -> (String, u64) {
+    let (mut text, mut last, mut last_shown) = (String::new(), after, after);
+    for message in messages {
+        last += 1;
+        if let Some(seen) = message.seen_by(sight) {
+            text += &seen;
+            last_shown = last;
+        }
+        if text.len() >= WRITE_BYTES {
+            break;
+        }
+    }
+    if last_shown < last {
+        // An id without data is no event, but a client that is cut off resumes from it.
+        text += &format!("id: {last}\n\n");
+    }
+    (text, last)
+}
+
+fn render(live: &LiveEvent) -> String {
     format!("id: {}\ndata: {}\n\n", live.event.index, to_json(live))
 }

@@ -66,6 +66,7 @@ fn complete(typed: &str, names: &[&str], in_demo: bool) -> (usize, Vec<String>) 
         ["trace"] => vec!["on", "off"],
         ["reset"] => vec!["--force"],
         ["member"] => vec!["add", "move", "remove"],
+        ["person"] => vec!["add", "link", "remove", "revoke", "tokens"],
         ["drop"] => vec!["acceptor", "all", "learner", "off", "proposer"],
         ["delay"] => vec!["off"],
         ["drop", _, _] | ["delay", _] | ["delay", _, _] => vec!["from"],

@@ -6,9 +6,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::news::News;
 use super::render;
 use super::text::{Line, dim};
 use crate::app::Servers;
+use crate::app::time::Timestamp;
 
 const MAX_LINES: usize = 2000;
 
@@ -28,6 +30,7 @@ struct Contents {
     burst_started: Option<Instant>,
     burst_events: usize,
     status: Option<Servers>,
+    news: News,
 }
 
 impl Inbox {
@@ -40,9 +43,13 @@ impl Inbox {
         }
     }
 
-    /// Posts somebody's event, unless they come faster than anyone reads.
-    pub fn post_event(&self, line: Line) {
+    /// Posts somebody's event, which is stamped `time`, unless it is old or they come faster than
+    /// anyone reads.
+    pub fn post_event(&self, time: Timestamp, line: Line) {
         let mut contents = self.0.lock();
+        if !contents.news.admits(time, Timestamp::now()) {
+            return;
+        }
         contents.burst_started.get_or_insert_with(Instant::now);
         contents.burst_events += 1;
         if contents.burst_events <= BURST_EVENTS {
@@ -63,6 +70,10 @@ impl Inbox {
         let mut contents = self.0.lock();
         let mut notifications = take(&mut contents.notifications);
         notifications.extend(left_out(take(&mut contents.notifications_lost), "notice"));
+        notifications.extend(contents.news.take_missed(Timestamp::now()).map(|missed| {
+            let missed = render::count(missed, "earlier event");
+            dim(format!("… caught up on {missed}; `view` has the newest"))
+        }));
         if contents.burst_started.take_if(|started| started.elapsed() > BURST).is_some() {
             let unseen = take(&mut contents.burst_events).saturating_sub(BURST_EVENTS) as u64;
             let summary =
@@ -87,7 +98,9 @@ impl Inbox {
     }
 
     pub fn set_status(&self, status: Option<Servers>) {
-        self.0.lock().status = status;
+        let mut contents = self.0.lock();
+        contents.news.note_status(status.as_ref().is_some_and(|it| it.writable), Timestamp::now());
+        contents.status = status;
     }
 }
 
@@ -102,11 +115,11 @@ mod tests {
     #[test]
     fn a_flood_of_events_is_counted_and_not_shown() {
         let inbox = Inbox::default();
-        (0..5000).for_each(|number| inbox.post_event(dim(number)));
+        (0..5000).for_each(|number| inbox.post_event(Timestamp::now(), dim(number)));
         inbox.0.lock().burst_started = Some(Instant::now() - 2 * BURST);
         let notifications = inbox.take_notifications();
         assert_eq!(notifications[9..], [dim(9), dim("… and 4,990 more; `view` has the newest")]);
-        inbox.post_event(dim("calm again"));
+        inbox.post_event(Timestamp::now(), dim("calm again"));
         assert_eq!(inbox.take_notifications(), [dim("calm again")]);
     }
 

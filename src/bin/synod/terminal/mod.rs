@@ -11,6 +11,7 @@
 mod completion;
 mod editor;
 mod inbox;
+mod news;
 mod options;
 mod output;
 mod paging;

@@ -2,19 +2,28 @@
 
 use super::options::Mode;
 use super::text::{Line, dim};
-use crate::app::{Reply, Request};
+use crate::app::{Only, Reply, Request};
 
 /// The rows of a page at the prompt. It must exceed the number of members, which bounds how many
 /// appointments can straddle the start of a page and so appear on two.
 pub const PAGE_ROWS: usize = 20;
 
 pub fn is_list(request: &Request) -> bool {
-    matches!(request, Request::Timeline { .. } | Request::Log { .. } | Request::Appointments { .. })
+    matches!(
+        request,
+        Request::Timeline { .. }
+            | Request::Inbox { .. }
+            | Request::Log { .. }
+            | Request::Appointments { .. }
+    )
 }
 
 /// Makes a request that names no size ask for one screenful.
 pub fn shorten(request: &mut Request) {
-    if let Request::Timeline { limit, .. } | Request::Log { limit, .. } = request {
+    if let Request::Timeline { limit, .. }
+    | Request::Inbox { limit, .. }
+    | Request::Log { limit, .. } = request
+    {
         limit.get_or_insert(PAGE_ROWS);
     }
 }
@@ -23,12 +32,16 @@ pub fn shorten(request: &mut Request) {
 /// name a size, so with `fits_screen` their list is cut here.
 pub fn turn(request: &Request, reply: &mut Reply, fits_screen: bool) -> Option<Request> {
     match (request, reply) {
-        (&Request::Timeline { limit, .. }, Reply::Timeline(page)) if page.more => {
-            Some(Request::Timeline { limit, before: Some(page.tweets.last()?.index) })
+        (Request::Timeline { limit, only, .. }, Reply::Timeline(page)) if page.more => {
+            let before = Some(page.tweets.last()?.index);
+            Some(Request::Timeline { limit: *limit, before, only: only.clone() })
+        }
+        (&Request::Inbox { limit, .. }, Reply::Inbox(page)) if page.more => {
+            Some(Request::Inbox { limit, before: Some(page.items.last()?.event.index) })
         }
         (&Request::Log { limit, .. }, Reply::Log(page)) => {
-            let last = page.events.last()?.index;
-            (last < page.applied).then_some(Request::Log { from: Some(last + 1), limit })
+            let next = page.next.or_else(|| Some(page.events.last()?.index + 1))?;
+            (next <= page.applied).then_some(Request::Log { from: Some(next), limit })
         }
         (Request::Appointments { user, to, .. }, Reply::Appointments(page)) => {
             let next = match page.appointments.get(PAGE_ROWS).filter(|_| fits_screen) {
@@ -45,8 +58,16 @@ pub fn turn(request: &Request, reply: &mut Reply, fits_screen: bool) -> Option<R
 pub fn hint(next: &Request, mode: Mode) -> Line {
     let size = |limit: &Option<usize>| limit.map(|limit| format!(" {limit}")).unwrap_or_default();
     let (what, command) = match next {
-        Request::Timeline { limit, before: Some(before) } => {
-            ("older tweets", format!("view{} before {before}", size(limit)))
+        Request::Timeline { limit, before: Some(before), only } => {
+            let command = match only {
+                None => format!("view{} before {before}", size(limit)),
+                Some(Only::Matching(words)) => format!("search {words} before:{before}"),
+                Some(Only::Thread(index)) => format!("thread {index} before {before}"),
+            };
+            ("older tweets", command)
+        }
+        Request::Inbox { limit, before: Some(before) } => {
+            ("older ones", format!("inbox{} before {before}", size(limit)))
         }
         Request::Log { from: Some(from), limit } => {
             ("later events", format!("log {from}{}", size(limit)))

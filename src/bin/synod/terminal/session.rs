@@ -253,6 +253,7 @@ impl<'a> Session<'a> {
             timeout: self.timeout(&*node),
             key: self.options.key.clone(),
             stale: true,
+            ..app::Options::default()
         };
         let is_write = matches!(request, Request::Write(_));
         let (sender, answer) = mpsc::channel();

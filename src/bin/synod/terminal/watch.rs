@@ -116,7 +116,7 @@ fn follow_events(handle: &NodeHandle, status: &Servers, inbox: Arc<Inbox>) {
     follow(handle, handle.events(after).ok(), reopen, move |live| {
         heard.store(live.event.index, Ordering::Relaxed);
         if let Some(line) = render::live_event(&live, &reader) {
-            inbox.post_event(line);
+            inbox.post_event(live.event.time, line);
         }
     });
 }

@@ -37,14 +37,14 @@ impl Service {
         Ok(Appointments { stale, ..page })
     }
 
-    /// The appointments of this node's user that have `text` as their id or as their name.
+    /// The appointments of the user that have `text` as their id or as their name.
     pub(in crate::app) async fn matching(
         &self,
         text: String,
         options: &Options,
     ) -> Result<Appointments, Error> {
         let stale = self.catch_up(options).await?;
-        let own = self.node().name().to_owned();
+        let own = self.user(options).to_owned();
         let read = move |state: &State| {
             let (view, Some(user)) = (state.store.view()?, state.users.find(&own)) else {
                 return Ok(Vec::new());

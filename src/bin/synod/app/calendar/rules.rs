@@ -10,7 +10,7 @@ use crate::app::limits::check_length;
 use crate::app::refusal::{ApplyError, Refusal};
 use crate::app::store::{Store, View};
 use crate::app::time::Timestamp;
-use crate::app::users::{Users, check_name, member};
+use crate::app::users::{Users, check_name};
 use crate::app::{Code, Error};
 use crate::hosts::same_name;
 
@@ -57,7 +57,7 @@ pub fn schedule(
     let Booking { name, start, end, participants: invited } = booking;
     let mut participants = vec![context.author.to_owned()];
     for user in &invited {
-        participants.push(member(context, user)?.to_owned());
+        participants.push(users.known(context, user)?);
     }
     participants.sort_by_cached_key(|name| name.to_lowercase());
     participants.dedup();

@@ -4,6 +4,7 @@ use futures_util::FutureExt;
 use synod::{Member, Pending};
 
 use super::model::Seat;
+use crate::app::refusal::Refusal;
 use crate::app::service::Service;
 use crate::app::{Done, Error, Options, Reply};
 use crate::hosts::{parse_host, parse_name};
@@ -15,6 +16,9 @@ impl Service {
         options: &Options,
     ) -> Result<Reply, Error> {
         let member = member(seat)?;
+        if self.roster().account(&member.name).is_some() {
+            return Err(Refusal::NameTaken(member.name).into());
+        }
         let (name, mut everybody) = (member.name.clone(), self.names());
         everybody.push(name.clone());
         let message = format!(

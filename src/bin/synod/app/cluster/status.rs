@@ -6,6 +6,7 @@ use std::time::Duration;
 use synod::{Member, MemberStatus, Standing, Traffic};
 
 use super::model::{Download, Seat, Server, Servers, Stats, Version};
+use crate::app::Actor;
 use crate::app::service::Service;
 use crate::hosts::Url;
 
@@ -48,6 +49,14 @@ impl Service {
                 received_bytes: download.received_bytes,
                 total_bytes: download.total_bytes,
             }),
+        }
+    }
+
+    /// The same, as `actor` is told it. Warnings are for operators.
+    pub(in crate::app) fn servers_for(&self, actor: &Actor) -> Servers {
+        match actor {
+            Actor::Node => self.servers(),
+            Actor::Person(_) => Servers { warnings: Vec::new(), ..self.servers() },
         }
     }
 

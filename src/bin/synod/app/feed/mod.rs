@@ -1,4 +1,4 @@
-//! The feed: tweets, and the blocks and mutes that decide who sees them.
+//! The feed: tweets and their threads, and the blocks and mutes that decide who sees them.
 
 pub mod model;
 pub mod requests;

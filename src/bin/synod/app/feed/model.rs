@@ -17,13 +17,16 @@ pub enum Filter {
     Mute,
 }
 
-/// A page of the tweets that this node's user may see, newest first.
+/// A page of the tweets that the reader may see, newest first.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Timeline {
     pub tweets: Vec<Tweet>,
     /// Whether there are older ones: ask again with the last index as `before`.
     pub more: bool,
     pub stale: bool,
+    /// The index up to which the reader has read, if they have ever said.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub read: Option<u64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -32,9 +35,15 @@ pub struct Tweet {
     pub author: String,
     pub text: String,
     pub time: Timestamp,
+    /// The tweet that this answers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reply_to: Option<u64>,
+    /// The tweet that began the thread, if this is a reply.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub thread: Option<u64>,
 }
 
-/// Everybody's blocks and mutes.
+/// Everybody's blocks and mutes. A person gets their own, and the blocks of them.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Blocks {
     pub blocks: Vec<Relation>,

@@ -2,22 +2,41 @@
 //!
 //! For each author, an index lists the chunks of the history that hold their tweets. Its keys are
 //! `t`, the author and the chunk, and it has no values. A page of the timeline follows the visible
-//! authors' lists, and so never reads past tweets that are hidden.
+//! authors' lists to skip a long run of tweets that are hidden.
+//!
+//! Another index lists the replies in each thread. Its keys are `r`, the thread's first tweet and
+//! the reply.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
+use std::sync::Arc;
 
 use super::model::Filter;
 use crate::app::store::{Order, Store, View, last_number};
-use crate::app::users::{UserId, Users};
+use crate::app::users::UserId;
 
 /// The part of the feed that is always in memory.
 #[derive(Default)]
 pub struct Feed {
-    /// Each block and mute, with who made it and whom it is about.
-    pub filters: BTreeSet<(Filter, UserId, UserId)>,
+    /// Shared with the streams, and copied if it changes while they hold it.
+    pub filters: Arc<Filters>,
     /// For each author, the last chunk that holds a tweet of theirs.
     pub last_chunks: BTreeMap<UserId, u64>,
+}
+
+/// Each block and mute, with who made it and whom it is about.
+#[derive(Clone, Default)]
+pub struct Filters(pub BTreeSet<(Filter, UserId, UserId)>);
+
+impl Filters {
+    pub fn blocks(&self, by: UserId, user: UserId) -> bool {
+        self.0.contains(&(Filter::Block, by, user))
+    }
+
+    /// Whether the tweets of `author` are kept out of the timeline of `reader`.
+    pub fn hides(&self, author: UserId, reader: UserId) -> bool {
+        self.blocks(author, reader) || self.0.contains(&(Filter::Mute, reader, author))
+    }
 }
 
 impl Feed {
@@ -33,16 +52,16 @@ impl Feed {
         self.last_chunks.get(&author).copied().unwrap_or(0)
     }
 
-    /// The newest chunk that begins at or below `bound` and holds a tweet by one of `authors`.
+    /// The newest chunk that begins at or below `bound` and holds a tweet by a `wanted` author.
     pub fn newest_chunk(
         &self,
         view: &View,
-        authors: &[UserId],
+        wanted: impl Fn(UserId) -> bool,
         bound: u64,
     ) -> io::Result<Option<u64>> {
         let mut newest = 0;
-        for &author in authors {
-            let mut chunk = self.last_chunk(author);
+        for (&author, &last) in self.last_chunks.iter().filter(|&(&author, _)| wanted(author)) {
+            let mut chunk = last;
             if chunk > bound {
                 let keys = tweets_key(author, 0)..=tweets_key(author, bound);
                 let row = view.scan(keys, Order::Descending)?.next().transpose()?;
@@ -52,18 +71,24 @@ impl Feed {
         }
         Ok((newest > 0).then_some(newest))
     }
+}
 
-    /// The users whose tweets `reader` sees.
-    pub fn visible_to(&self, users: &Users, reader: &str) -> Vec<UserId> {
-        let reader = users.find(reader);
-        let hidden = |author| {
-            reader.is_some_and(|reader| {
-                self.filters.contains(&(Filter::Block, author, reader))
-                    || self.filters.contains(&(Filter::Mute, reader, author))
-            })
-        };
-        users.ids().filter(|&author| !hidden(author)).collect()
-    }
+pub fn index_reply(store: &mut Store, thread: u64, reply: u64) {
+    store.put(reply_key(thread, reply), Vec::new());
+}
+
+/// The replies in `thread` up to the index `last`, newest first.
+pub fn replies<'a>(
+    view: &'a View,
+    thread: u64,
+    last: u64,
+) -> io::Result<impl Iterator<Item = io::Result<u64>> + use<'a>> {
+    let rows = view.scan(reply_key(thread, 0)..=reply_key(thread, last), Order::Descending)?;
+    Ok(rows.map(|row| Ok(last_number(&row?.0))))
+}
+
+fn reply_key(thread: u64, reply: u64) -> Vec<u8> {
+    [&b"r"[..], &thread.to_be_bytes(), &reply.to_be_bytes()].concat()
 }
 
 fn tweets_key(author: UserId, chunk: u64) -> Vec<u8> {

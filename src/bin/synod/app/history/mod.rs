@@ -2,6 +2,7 @@
 
 pub mod model;
 pub mod requests;
+pub mod sight;
 pub mod tables;
 #[cfg(test)]
 mod tests;

@@ -22,6 +22,9 @@ pub struct Log {
     /// The index of the newest event of all.
     pub applied: u64,
     pub stale: bool,
+    /// Where to read on, if the page ends with events that are kept from the reader.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub next: Option<u64>,
 }
 
 /// A write that took effect.
@@ -42,11 +45,52 @@ pub struct Event {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 pub enum Effect {
-    Tweet { text: String },
-    Block { user: String },
-    Unblock { user: String },
-    Mute { user: String },
-    Unmute { user: String },
+    Tweet {
+        text: String,
+        /// The tweet that this answers.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        reply_to: Option<u64>,
+        /// The tweet that began the thread, if this is a reply.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        thread: Option<u64>,
+    },
+    /// The author deleted the event `tweet`.
+    Delete {
+        tweet: u64,
+    },
+    /// What is left of a tweet that has been deleted.
+    Deleted,
+    #[serde(rename = "add_person")]
+    AddPerson {
+        user: String,
+    },
+    #[serde(rename = "remove_person")]
+    RemovePerson {
+        user: String,
+    },
+    /// The token's id is the event's index.
+    #[serde(rename = "add_token")]
+    AddToken {
+        user: String,
+        device: Option<String>,
+    },
+    #[serde(rename = "revoke_token")]
+    RevokeToken {
+        user: String,
+        id: u64,
+    },
+    Block {
+        user: String,
+    },
+    Unblock {
+        user: String,
+    },
+    Mute {
+        user: String,
+    },
+    Unmute {
+        user: String,
+    },
     Schedule(Appointment),
     Cancel(Appointment),
 }
@@ -56,7 +100,7 @@ pub enum Effect {
 pub struct LiveEvent {
     #[serde(flatten)]
     pub event: Event,
-    /// It is a tweet that a block or a mute hides from this node's user.
+    /// It is a tweet that a block or a mute hides from the follower.
     #[serde(default)]
     pub hidden: bool,
 }

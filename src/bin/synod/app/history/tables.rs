@@ -14,7 +14,7 @@ use std::io;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::model::{Effect, Event, Head, Log};
+use super::model::{Effect, Event, Head};
 use crate::app::Appointment;
 use crate::app::store::{Order, Store, View, damaged, decode, last_number};
 use crate::app::time::Timestamp;
@@ -51,7 +51,26 @@ pub struct Body {
 #[serde(remote = "Effect")]
 enum CompactEffect {
     #[serde(rename = "t")]
-    Tweet { text: String },
+    Tweet {
+        text: String,
+        // Both are there, or neither is.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        reply_to: Option<u64>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        thread: Option<u64>,
+    },
+    #[serde(rename = "d")]
+    Delete { tweet: u64 },
+    #[serde(rename = "D")]
+    Deleted,
+    #[serde(rename = "p")]
+    AddPerson { user: String },
+    #[serde(rename = "P")]
+    RemovePerson { user: String },
+    #[serde(rename = "k")]
+    AddToken { user: String, device: Option<String> },
+    #[serde(rename = "K")]
+    RevokeToken { user: String, id: u64 },
     #[serde(rename = "b")]
     Block { user: String },
     #[serde(rename = "B")]
@@ -78,13 +97,8 @@ impl History {
 
     /// Adds an event, and gives its index.
     pub fn append(&mut self, store: &mut Store, author: UserId, body: &Body) -> io::Result<u64> {
-        let (index, is_tweet) = (self.next_index(), matches!(body.effect, Effect::Tweet { .. }));
-        let record = &mut self.scratch;
-        record.clear();
-        record.extend([0; 4].into_iter().chain(author.to_le_bytes()).chain([is_tweet.into()]));
-        rmp_serde::encode::write(record, body).expect("plain data encodes");
-        let length = (record.len() - HEADER_BYTES) as u32;
-        record[..4].copy_from_slice(&length.to_le_bytes());
+        let (index, record) = (self.next_index(), &mut self.scratch);
+        encode_record(record, author, body);
 
         self.head = Head { applied: index, digest: xxh3_64_with_seed(record, self.head.digest) };
         if self.chunk == 0 || self.chunk_bytes + record.len() > CHUNK_BYTES {
@@ -96,38 +110,63 @@ impl History {
         Ok(index)
     }
 
-    /// At most `limit` events, from the index `from` on. It ends early once past `max_bytes`.
-    pub fn log(
+    /// What `keep` makes of the events from the index `from` on, and the index at which it stopped.
+    /// It stops once it has `limit` of them, or has read `max_bytes`.
+    pub fn read<T>(
         &self,
         store: &Store,
-        users: &Users,
         from: u64,
         limit: usize,
         max_bytes: usize,
-    ) -> io::Result<Log> {
-        let mut log = Log { events: Vec::new(), applied: self.head.applied, stale: false };
-        let from = from.max(1);
-        if from > log.applied {
-            return Ok(log);
-        }
+        keep: impl Fn(&Record) -> io::Result<Option<T>>,
+    ) -> io::Result<(Vec<T>, u64)> {
         let view = store.view()?;
-        let (mut next, mut bytes) = (from, 0);
-        while next <= log.applied && log.events.len() < limit && bytes < max_bytes {
-            let keys = chunk_key(0).into()..=chunk_key(next).into();
-            let row = view.scan(keys, Order::Descending)?.next();
-            let (key, chunk) = row.unwrap_or_else(|| Err(missing(next)))?;
-            let wanted = records(last_number(&key), &chunk).filter(|r| r.index >= next);
-            for record in wanted.take(limit - log.events.len()) {
-                log.events.push(record.event(users)?);
+        let (mut kept, mut next, mut bytes) = (Vec::new(), from.max(1), 0);
+        while next <= self.head.applied && kept.len() < limit && bytes < max_bytes {
+            let start = next;
+            let (first, chunk) = chunk_at(&view, start)?.ok_or_else(|| missing(start))?;
+            for record in records(first, &chunk).filter(|record| record.index >= start) {
+                kept.extend(keep(&record)?);
+                next = record.index + 1;
+                if kept.len() == limit {
+                    break;
+                }
             }
-            let reached = from + log.events.len() as u64;
-            if reached == next {
-                return Err(missing(next));
+            if next == start {
+                return Err(missing(start));
             }
-            (next, bytes) = (reached, bytes + chunk.len());
+            bytes += chunk.len();
         }
-        Ok(log)
+        Ok((kept, next))
     }
+}
+
+/// Replaces what is in `record`.
+fn encode_record(record: &mut Vec<u8>, author: UserId, body: &Body) {
+    let is_tweet = matches!(body.effect, Effect::Tweet { .. });
+    record.clear();
+    record.extend([0; 4].into_iter().chain(author.to_le_bytes()).chain([is_tweet.into()]));
+    rmp_serde::encode::write(record, body).expect("plain data encodes");
+    let length = (record.len() - HEADER_BYTES) as u32;
+    record[..4].copy_from_slice(&length.to_le_bytes());
+}
+
+/// Replaces the event `index` with [`Effect::Deleted`]. Chunks keep their bounds, and the digest
+/// stays that of the history as it happened.
+pub fn erase(store: &mut Store, index: u64) -> io::Result<()> {
+    let view = store.view()?;
+    let (first, chunk) = chunk_at(&view, index)?.ok_or_else(|| missing(index))?;
+    let mut chunk = chunk.into_owned();
+    drop(view);
+    let size = |record: &Record| HEADER_BYTES + record.body.len();
+    let start: usize =
+        records(first, &chunk).take((index - first) as usize).map(|it| size(&it)).sum();
+    let old = records(index, &chunk[start..]).next().ok_or_else(|| missing(index))?;
+    let (mut new, end) = (Vec::new(), start + size(&old));
+    encode_record(&mut new, old.author, &Body { effect: Effect::Deleted, ..decode(old.body)? });
+    chunk.splice(start..end, new);
+    store.put(chunk_key(first).into(), chunk);
+    Ok(())
 }
 
 /// An event whose body has yet to be decoded.
@@ -149,6 +188,28 @@ impl Record<'_> {
 /// The chunk whose first event is `first`.
 pub fn chunk<'a>(view: &'a View, first: u64) -> io::Result<Cow<'a, [u8]>> {
     view.get(&chunk_key(first))?.ok_or_else(|| missing(first))
+}
+
+/// The last chunk that begins at or below `index`, with the index of its first event.
+pub fn chunk_at<'a>(view: &'a View, index: u64) -> io::Result<Option<(u64, Cow<'a, [u8]>)>> {
+    let keys = chunk_key(0).into()..=chunk_key(index).into();
+    let row = view.scan(keys, Order::Descending)?.next().transpose()?;
+    Ok(row.map(|(key, chunk)| (last_number(&key), chunk)))
+}
+
+/// What `look` makes of the event `index`, if there is one.
+pub fn with_record<T>(
+    view: &View,
+    index: u64,
+    look: impl FnOnce(&Record) -> io::Result<T>,
+) -> io::Result<Option<T>> {
+    let Some((first, chunk)) = chunk_at(view, index)? else { return Ok(None) };
+    records(first, &chunk).find(|record| record.index == index).as_ref().map(look).transpose()
+}
+
+/// The event `index`, if there is one.
+pub fn event(view: &View, users: &Users, index: u64) -> io::Result<Option<Event>> {
+    with_record(view, index, |record| record.event(users))
 }
 
 /// The records of the chunk whose first event is `first`.

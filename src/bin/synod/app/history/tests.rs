@@ -15,7 +15,7 @@ fn a_restart_and_a_snapshot_both_continue_the_same_history() {
         fixture.tweet("Bob", "two");
     };
     finish(&mut first);
-    let (head, events) = (first.head(), log(&first.state, 1, 9).unwrap());
+    let (head, events) = (first.head(), log(&first.state, first.sight("bob"), 1, 9).unwrap());
     let mut snapshot = Vec::new();
     first.state.export().unwrap()(&mut snapshot).unwrap();
 
@@ -26,7 +26,10 @@ fn a_restart_and_a_snapshot_both_continue_the_same_history() {
     let mut copy = Fixture::new();
     copy.state.import(&mut &snapshot[..]).unwrap();
     for mut replica in [restarted, copy] {
-        assert_eq!((replica.head(), &log(&replica.state, 1, 9).unwrap()), (head, &events));
+        assert_eq!(
+            (replica.head(), &log(&replica.state, replica.sight("bob"), 1, 9).unwrap()),
+            (head, &events)
+        );
         assert_eq!(replica.view("bob"), ["two"]);
         assert_eq!(replica.book("Bob", "x", [12, 13], &[]).unwrap_err().code, Code::Conflict);
     }

@@ -8,16 +8,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use synod::{Builder, Inspection, StartError};
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::Semaphore;
 
 use super::batching::Batcher;
 use super::notices::Notifier;
 use super::{Inner, Service};
-use crate::app::Notice;
-use crate::app::command::Command;
-use crate::app::history::model::Head;
-use crate::app::state::State;
+use crate::app::command::{Command, VERSION};
+use crate::app::state::{Published, State};
 use crate::app::store::Access;
+use crate::app::{Notice, PersonLimits};
 use crate::hosts::Form;
 
 /// The store holds its changes in memory until a checkpoint, where they take several times the
@@ -37,7 +36,8 @@ const REPAIRABLE: &str = "the store fails its integrity check, but can be repair
 /// A node of the feed and the calendar that has yet to start.
 pub struct ServiceBuilder {
     builder: Builder<State>,
-    head: watch::Receiver<Head>,
+    published: Published,
+    person_limits: PersonLimits,
     repaired: Arc<AtomicBool>,
     hosts_form: Form,
     directory: PathBuf,
@@ -45,18 +45,20 @@ pub struct ServiceBuilder {
 
 impl ServiceBuilder {
     pub fn new(name: &str, directory: &Path) -> ServiceBuilder {
-        let (sender, head) = watch::channel(Head::default());
+        let published = Published::default();
         let repaired = Arc::default();
-        let open = opener(Access::Use, sender, Arc::clone(&repaired));
+        let open = opener(Access::Use, published.clone(), Arc::clone(&repaired));
         // Followers of the history read the store, so the library need keep none for them.
         let builder = Builder::persistent(name, directory, open)
             .unapplied_line(Command::to_json)
+            .version(VERSION)
             .compact_commands(true)
             .history_bytes(0);
         let builder = builder.checkpoint_bytes(CHECKPOINT_BYTES).retain_bytes(RETAIN_BYTES);
         ServiceBuilder {
             builder,
-            head,
+            published,
+            person_limits: PersonLimits::default(),
             repaired,
             hosts_form: Form::Toml,
             directory: directory.into(),
@@ -73,6 +75,10 @@ impl ServiceBuilder {
         ServiceBuilder { hosts_form, ..self }
     }
 
+    pub fn person_limits(self, person_limits: PersonLimits) -> ServiceBuilder {
+        ServiceBuilder { person_limits, ..self }
+    }
+
     /// Fixes the chances of injected faults, if there is a `seed`.
     pub fn seeded(self, seed: Option<u64>) -> ServiceBuilder {
         self.with(|builder| seed.into_iter().fold(builder, Builder::fault_seed))
@@ -81,15 +87,15 @@ impl ServiceBuilder {
     /// For work on a directory that starts no node. A store that it opens is verified in full,
     /// and is not changed.
     pub fn offline(name: &str, directory: &Path) -> Builder<State> {
-        let open = opener(Access::Verify, watch::Sender::default(), Arc::default());
-        Builder::persistent(name, directory, open).unapplied_line(Command::to_json)
+        let open = opener(Access::Verify, Published::default(), Arc::default());
+        Builder::persistent(name, directory, open).version(VERSION).unapplied_line(Command::to_json)
     }
 
     /// Verifies a stopped node's directory, or a backup, and changes nothing.
     pub fn check(path: &Path) -> Result<Inspection, StartError> {
         let needs_repair = Arc::default();
-        let open = opener(Access::Verify, watch::Sender::default(), Arc::clone(&needs_repair));
-        let mut inspection = Builder::persistent("", path, open).check()?;
+        let open = opener(Access::Verify, Published::default(), Arc::clone(&needs_repair));
+        let mut inspection = Builder::persistent("", path, open).version(VERSION).check()?;
         inspection.notes.extend(needs_repair.load(Ordering::Relaxed).then(|| REPAIRABLE.into()));
         Ok(inspection)
     }
@@ -104,15 +110,17 @@ impl ServiceBuilder {
         }
         // Version 1 passed a backup through this file, and a crash could leave it behind.
         let _ = fs::remove_file(self.directory.join("outgoing-backup"));
-        let (head, directory, started) = (self.head, self.directory, Instant::now());
+        let (published, directory, started) = (self.published, self.directory, Instant::now());
         let backing_up = ().into();
         let batcher = Batcher::default();
         let service = Service(Arc::new(Inner {
             readers: Arc::new(Semaphore::new(READERS)),
             hosts_form: self.hosts_form,
             urls: Default::default(),
+            searches: Arc::new(Semaphore::new(1)),
+            person_limits: self.person_limits,
             node,
-            head,
+            published,
             notifier,
             batcher,
             timeout,
@@ -121,8 +129,11 @@ impl ServiceBuilder {
             directory,
         }));
         for (command, ticket) in service.node().inherited() {
-            service.follow_write(command.write, ticket);
+            service.follow_write(command, None, ticket);
         }
+        let inner = Arc::downgrade(&service.0);
+        let index = move || Service::keep_indexing(|| inner.upgrade().map(Service));
+        std::thread::Builder::new().name("synod-search".into()).spawn(index)?;
         Ok(service)
     }
 }
@@ -130,11 +141,11 @@ impl ServiceBuilder {
 /// What opens the state for the library, and sets `needed_repair` if its store did.
 fn opener(
     access: Access,
-    head: watch::Sender<Head>,
+    published: Published,
     needed_repair: Arc<AtomicBool>,
 ) -> impl FnMut(&Path) -> io::Result<State> + Send + 'static {
     move |files| {
-        let state = State::open(files, access, head.clone())?;
+        let state = State::open(files, access, published.clone())?;
         needed_repair.fetch_or(state.store.needed_repair(), Ordering::Relaxed);
         Ok(state)
     }

@@ -6,23 +6,26 @@
 mod batching;
 mod blocking;
 mod builder;
+mod mailbox;
 mod notices;
 mod reads;
 mod writes;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use synod::Node;
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 
 use super::history::model::Head;
-use super::refusal::Refusal;
-use super::state::State;
-use super::{Error, Notice, Options, Urls};
-use crate::hosts::{Form, same_name};
+use super::people::tables::Roster;
+use super::state::{Published, State};
+use super::users::{spelling, unknown};
+use super::{Actor, Error, Notice, Options, PersonLimits, Urls};
+use crate::hosts::Form;
 use batching::Batcher;
 pub use blocking::block_on;
 pub use builder::ServiceBuilder;
@@ -36,11 +39,14 @@ pub struct Service(Arc<Inner>);
 
 struct Inner {
     node: Node<State>,
-    head: watch::Receiver<Head>,
+    published: Published,
     notifier: Notifier,
     batcher: Batcher,
     /// A permit for each thread that may read the store.
     readers: Arc<Semaphore>,
+    /// A permit for the one search that may run.
+    searches: Arc<Semaphore>,
+    person_limits: PersonLimits,
     hosts_form: Form,
     urls: Mutex<Arc<Urls>>,
     timeout: Duration,
@@ -55,9 +61,9 @@ impl Service {
         &self.0.node
     }
 
-    /// The notices that nobody has heard yet, then each new one.
-    pub fn subscribe(&self) -> Subscription<Notice> {
-        self.0.notifier.subscribe()
+    /// The notices for `actor` that nobody has heard yet, then each new one.
+    pub fn subscribe(&self, actor: &Actor) -> Subscription<Notice> {
+        self.0.notifier.subscribe(actor)
     }
 
     /// A line for each message that the node sends, receives or drops. It begins with the time.
@@ -76,12 +82,29 @@ impl Service {
 
     /// The index of the last event that this node has applied.
     pub fn applied(&self) -> u64 {
-        self.0.head.borrow().applied
+        self.0.published.head.borrow().applied
+    }
+
+    /// An index above which no event has changed who may see an older one.
+    pub fn revised(&self) -> u64 {
+        self.0.published.revised.load(Ordering::Acquire)
+    }
+
+    pub fn person_limits(&self) -> PersonLimits {
+        self.0.person_limits
+    }
+
+    pub(super) fn roster(&self) -> &Roster {
+        &self.0.published.roster
+    }
+
+    pub(super) async fn turn_to_search(&self) -> OwnedSemaphorePermit {
+        self.0.searches.clone().acquire_owned().await.expect("it is never closed")
     }
 
     /// The end of the history, as it moves.
     pub(super) fn head(&self) -> watch::Receiver<Head> {
-        self.0.head.clone()
+        self.0.published.head.subscribe()
     }
 
     pub(super) fn notifier(&self) -> &Notifier {
@@ -104,11 +127,11 @@ impl Service {
         options.timeout.unwrap_or(self.0.timeout)
     }
 
-    /// The member that `user` names, as the cluster spells it.
+    /// The member or the person that `user` names, as the cluster spells it.
     pub(super) fn member(&self, user: &str) -> Result<String, Error> {
         let members = self.names();
-        let found = members.iter().find(|member| same_name(member, user)).cloned();
-        found.ok_or_else(|| Refusal::UnknownUser { user: user.into(), members }.into())
+        spelling(&members, self.roster(), user)
+            .ok_or_else(|| unknown(&members, self.roster(), user).into())
     }
 
     /// Adds what the node waits for to a want of a majority.

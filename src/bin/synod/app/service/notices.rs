@@ -1,6 +1,6 @@
 //! What a node says unasked: the outcomes of queued writes, warnings, and the trace.
 
-use std::collections::VecDeque;
+use std::collections::HashMap;
 use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -9,16 +9,15 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use synod::{Node, Pending, Receipt, Ticket, TraceEvent};
-use tokio::sync::mpsc::error::TrySendError;
-use tokio::sync::mpsc::{Receiver, Sender, channel};
+use tokio::sync::mpsc::{Receiver, channel};
 
+use super::mailbox::{BACKLOG, Mailbox};
+use crate::app::command::Command;
 use crate::app::refusal::Verdict;
 use crate::app::state::State;
 use crate::app::time::Timestamp;
-use crate::app::{Appointment, Error, Notice, Write};
+use crate::app::{Actor, Appointment, Error, Fate, Notice, QueuedWrite};
 
-/// How many items wait for one subscriber, or for the first.
-const BACKLOG: usize = 1024;
 /// How much of a write a warning quotes.
 const QUOTED_CHARACTERS: usize = 120;
 /// How soon the thread of a silent trace finds that its subscriber has gone.
@@ -39,72 +38,96 @@ impl<T> Subscription<T> {
     }
 }
 
-/// Blocks until something that was queued has its outcome. `None` means that the node stopped.
-type PendingOutcome = Box<dyn FnOnce() -> Option<Notice> + Send>;
+/// Something that was queued.
+struct Awaited {
+    /// The name of the person who is to hear of it, or [`NODE`].
+    owner: String,
+    /// Its number in that mailbox, if it is a write.
+    number: Option<u64>,
+    /// Blocks until it has its outcome. `None` means that the node stopped.
+    outcome: Box<dyn FnOnce() -> Option<Notice> + Send>,
+}
+
+/// Stands for the node's own user. No person has this name.
+const NODE: &str = "";
 
 pub struct Notifier {
     subscribers: Arc<Mutex<Subscribers>>,
     /// As long as the node's own queue at most, which is bounded.
-    awaited: mpsc::Sender<PendingOutcome>,
+    awaited: mpsc::Sender<Awaited>,
 }
 
 #[derive(Default)]
 struct Subscribers {
-    senders: Vec<Sender<Notice>>,
-    undelivered: VecDeque<Notice>,
+    mailboxes: HashMap<String, Mailbox>,
     closed: bool,
 }
 
 impl Notifier {
     pub fn start(node: &Node<State>) -> io::Result<Notifier> {
-        let (awaited, queue) = mpsc::channel::<PendingOutcome>();
+        let (awaited, queue) = mpsc::channel::<Awaited>();
         let notifier = Notifier { subscribers: Arc::default(), awaited };
 
         // A node's commands are answered in order, so one thread can wait for them all.
         let (subscribers, name) = (notifier.subscribers.clone(), node.name().to_owned());
         thread::Builder::new().name("synod-queued".into()).spawn(move || {
-            for notice in queue.into_iter().filter_map(|wait| wait()) {
+            for Awaited { owner, number, outcome } in queue {
+                let Some(notice) = outcome() else { continue };
                 log(&name, &notice);
-                subscribers.lock().post(notice);
+                let mut subscribers = subscribers.lock();
+                let mailbox = subscribers.of(&owner);
+                number.inspect(|&number| mailbox.settle(number, fate(&notice)));
+                mailbox.post(notice);
             }
         })?;
         let (subscribers, warnings) = (notifier.subscribers.clone(), node.warnings());
         thread::Builder::new().name("synod-warnings".into()).spawn(move || {
             warnings
                 .into_iter()
-                .for_each(|message| subscribers.lock().post(Notice::warning(message)));
+                .for_each(|message| subscribers.lock().of(NODE).post(Notice::warning(message)));
             *subscribers.lock() = Subscribers { closed: true, ..Subscribers::default() };
         })?;
 
         Ok(notifier)
     }
 
-    /// The notices that nobody has heard yet, then each new one.
-    pub fn subscribe(&self) -> Subscription<Notice> {
+    /// The notices for `actor` that nobody has heard yet, then each new one.
+    pub fn subscribe(&self, actor: &Actor) -> Subscription<Notice> {
         let (sender, receiver) = channel(BACKLOG);
         let mut subscribers = self.subscribers.lock();
         if !subscribers.closed {
-            subscribers.senders.retain(|subscriber| !subscriber.is_closed());
-            subscribers.senders.push(sender);
-            std::mem::take(&mut subscribers.undelivered)
-                .into_iter()
-                .for_each(|notice| subscribers.post(notice));
+            subscribers.of(owner(actor)).add(sender);
         }
         Subscription(receiver)
     }
 
     pub fn post(&self, notice: Notice) {
-        self.subscribers.lock().post(notice);
+        self.subscribers.lock().of(NODE).post(notice);
+    }
+
+    /// The latest writes of `actor` that were queued here, newest first.
+    pub fn queued_writes(&self, actor: &Actor) -> Vec<QueuedWrite> {
+        self.subscribers.lock().of(owner(actor)).writes()
+    }
+
+    /// How many queued writes of `actor` have no outcome yet.
+    pub fn pending_writes(&self, actor: &Actor) -> usize {
+        self.subscribers.lock().mailboxes.get(owner(actor)).map_or(0, Mailbox::pending)
     }
 
     /// `appointment_of` tells what the event with some index booked or cancelled.
     pub fn follow_write(
         &self,
-        write: Write,
+        Command { time, write, by }: Command,
+        key: Option<&str>,
         ticket: Ticket<Verdict>,
         appointment_of: impl FnOnce(u64) -> Option<Box<Appointment>> + Send + 'static,
     ) {
-        self.follow(move || {
+        let owner = by.map_or(NODE.to_owned(), |signer| signer.name);
+        let key = key.map(str::to_owned);
+        let queued = QueuedWrite { time, write: write.clone(), key, fate: Fate::Pending };
+        let number = Some(self.subscribers.lock().of(&owner).expect(queued));
+        self.follow(owner, number, move || {
             let write = Some(write);
             match ticket.wait() {
                 Err(error @ (synod::Error::KeyExpired | synod::Error::Forgotten)) => {
@@ -127,27 +150,38 @@ impl Notifier {
     }
 
     pub fn follow_change(&self, message: String, change: Pending<Result<(), synod::Error>>) {
-        self.follow(move || match change.wait() {
+        self.follow(NODE.to_owned(), None, move || match change.wait() {
             Ok(()) => Some(Notice::warning(message)),
             Err(error) => refusal(error).map(|error| Notice::Refused { write: None, error }),
         });
     }
 
-    fn follow(&self, wait: impl FnOnce() -> Option<Notice> + Send + 'static) {
-        self.awaited.send(Box::new(wait)).expect("its thread runs until this is dropped");
+    fn follow(
+        &self,
+        owner: String,
+        number: Option<u64>,
+        wait: impl FnOnce() -> Option<Notice> + Send + 'static,
+    ) {
+        let awaited = Awaited { owner, number, outcome: Box::new(wait) };
+        self.awaited.send(awaited).expect("its thread runs until this is dropped");
     }
 }
 
 impl Subscribers {
-    fn post(&mut self, notice: Notice) {
-        let is_gone = |sent| matches!(sent, Err(TrySendError::Closed(_)));
-        self.senders.retain(|subscriber| !is_gone(subscriber.try_send(notice.clone())));
-        if self.senders.is_empty() {
-            if self.undelivered.len() == BACKLOG {
-                self.undelivered.pop_front();
-            }
-            self.undelivered.push_back(notice);
-        }
+    fn of(&mut self, owner: &str) -> &mut Mailbox {
+        self.mailboxes.entry(owner.to_owned()).or_default()
+    }
+}
+
+fn owner(actor: &Actor) -> &str {
+    actor.person().map_or(NODE, |person| &person.name)
+}
+
+fn fate(outcome: &Notice) -> Fate {
+    match outcome {
+        &Notice::Committed { index, .. } => Fate::Committed { index },
+        Notice::Refused { error, .. } => Fate::Refused { error: error.clone() },
+        Notice::Warning { .. } => Fate::Unknown,
     }
 }
 

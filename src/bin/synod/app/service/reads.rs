@@ -5,8 +5,9 @@ use std::pin::pin;
 use std::time::Duration;
 
 use super::Service;
+use crate::app::history::sight::Sight;
 use crate::app::state::State;
-use crate::app::{Code, Error, Options};
+use crate::app::{Actor, Code, Error, Options};
 
 /// How often a read that may be stale asks itself whether a majority is worth waiting for.
 pub const RECHECK_INTERVAL: Duration = Duration::from_millis(250);
@@ -15,8 +16,19 @@ const STARTUP_GRACE: Duration = Duration::from_secs(3);
 
 impl Service {
     /// Waits until the local copy holds everything that was acknowledged anywhere before this
-    /// call. Returns true if it gave up, which `options` must allow.
+    /// call. Returns true if it gave up, which `options` must allow. It fails if the reader's token
+    /// has been revoked by then.
     pub(in crate::app) async fn catch_up(&self, options: &Options) -> Result<bool, Error> {
+        let stale = self.await_barrier(options).await?;
+        if stale && options.actor != Actor::Node {
+            // A restart must not bring back a token, or lift a block, that this disk knows of.
+            self.node().replayed().await?;
+        }
+        self.check_token(options.actor.person())?;
+        Ok(stale)
+    }
+
+    async fn await_barrier(&self, options: &Options) -> Result<bool, Error> {
         let mut barrier = pin!(async {
             match options.timeout {
                 // A batch has one timeout, so reads that may end sooner or later stay out of it.
@@ -52,6 +64,16 @@ impl Service {
             service.read_store_here(read)
         });
         reading.await.map_err(|error| Error::new(Code::Internal, error.to_string()))?
+    }
+
+    /// As [`Service::read_store`], with what `actor` may see.
+    pub(in crate::app) async fn read_as<T: Send + 'static>(
+        &self,
+        actor: &Actor,
+        read: impl FnOnce(&State, Sight) -> io::Result<T> + Send + 'static,
+    ) -> Result<T, Error> {
+        let (actor, node) = (actor.clone(), self.node().name().to_owned());
+        self.read_store(move |state| read(state, Sight::of(state, &actor, &node))).await
     }
 
     /// As [`Service::read_store`], for a thread that may block.

@@ -11,50 +11,56 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::Service;
 use super::batching::{Proposed, propose_all};
 use crate::app::command::Command;
+use crate::app::history::tables::event;
+use crate::app::people::requests::issue;
+use crate::app::people::secret::Secret;
 use crate::app::refusal::Verdict;
 use crate::app::state::State;
 use crate::app::time::Timestamp;
 use crate::app::{
-    Appointment, Code, Committed, Effect, Error, Options, Queued, Write, WriteReply, calendar,
-    feed, users,
+    Actor, Appointment, Code, Committed, Effect, Error, Options, Queued, Write, WriteReply,
+    calendar, feed, people, users,
 };
 
 /// How long this node's own disk gets to take a write that is to be queued.
 const SYNC_TIMEOUT: Duration = Duration::from_secs(5);
+/// How many writes one person may have in a node's queue, which everybody shares.
+const MAX_QUEUED_BY_PERSON: usize = 100;
 
 type Answer = Result<WriteReply, Error>;
 type Fingerprint = [u8; 16];
 
 /// A write on its way, or its answer.
 enum Progress {
-    Waiting { write: Write, ticket: Ticket<Verdict>, keyed: bool },
+    Waiting { command: Command, ticket: Ticket<Verdict>, keyed: bool },
     Answered(Answer),
 }
 
 impl Progress {
     fn new((command, ticket): Proposed, keyed: bool) -> Progress {
         match ticket {
-            Ok(ticket) => Progress::Waiting { write: command.write, ticket, keyed },
+            Ok(ticket) => Progress::Waiting { command, ticket, keyed },
             Err(refusal) => Progress::Answered(Err(refusal.into())),
         }
     }
 }
 
 impl Service {
-    pub(in crate::app) async fn write(&self, write: Write, options: &Options) -> Answer {
-        check(&write)?;
+    pub(in crate::app) async fn write(&self, mut write: Write, options: &Options) -> Answer {
+        let secret = self.admit(&mut write, &options.actor)?;
         let deadline = Instant::now() + self.timeout(options);
         let is_of_calendar = matches!(write, Write::Schedule(_) | Write::Cancel { .. });
-        let command = Command { time: Timestamp::now(), write };
+        let command = Command::new(Timestamp::now(), write, &options.actor);
         let mut progress = [match &options.key {
             None => Progress::new(self.0.batcher.propose(self.node(), command).await, false),
             Some(key) => {
-                let key = Key::new(key).for_request(fingerprint(&command.write));
+                let key = own_key(&options.actor, key).for_request(fingerprint(&command.write));
                 self.propose_keyed(command, key)
             }
         }];
         wait(&mut progress, deadline).await;
-        let mut answer = self.conclude(progress).await.next().expect("one write has one answer");
+        let answer = self.conclude(progress, options.key.as_deref()).await.next();
+        let mut answer = self.with_token(answer.expect("one write has one answer"), secret);
         if is_of_calendar {
             self.name_appointments([&mut answer]).await;
         }
@@ -62,27 +68,51 @@ impl Service {
     }
 
     /// Submits all `writes` in order before it waits for any, under one timeout.
-    pub async fn batch(&self, writes: Vec<Write>, options: Options) -> Vec<Answer> {
+    pub async fn batch(&self, mut writes: Vec<Write>, options: Options) -> Vec<Answer> {
         let deadline = Instant::now() + self.timeout(&options);
-        let keyed = options.key.map(|key| (key, fingerprint(&writes)));
+        let keyed = options.key.as_deref().map(|key| (key, fingerprint(&writes)));
         let cancels: Vec<_> = writes.iter().map(|it| matches!(it, Write::Cancel { .. })).collect();
-        let (time, faults): (_, Vec<_>) = (Timestamp::now(), writes.iter().map(check).collect());
+        let (time, actor) = (Timestamp::now(), &options.actor);
+        let faults: Vec<_> = writes.iter_mut().map(|write| self.admit(write, actor)).collect();
         let sound = writes.into_iter().zip(&faults).filter(|(_, fault)| fault.is_ok());
-        let commands = sound.map(|(write, _)| Command { time, write }).collect();
+        let commands = sound.map(|(write, _)| Command::new(time, write, actor)).collect();
         let mut progress = match keyed {
             None => propose_all(self.node(), commands).map(|it| Progress::new(it, false)).collect(),
-            Some((key, request)) => self.propose_under(&key, request, commands, deadline).await,
+            Some((key, request)) => {
+                self.propose_under(actor, key, request, commands, deadline).await
+            }
         };
         wait(&mut progress, deadline).await;
-        let mut answers = self.conclude(progress).await;
-        let answer = |fault: Result<(), Error>| {
-            fault.and_then(|()| answers.next().expect("each sound write has an answer"))
+        let mut answers = self.conclude(progress, None).await;
+        let answer = |fault: Result<Option<Secret>, Error>| {
+            let secret = fault?;
+            self.with_token(answers.next().expect("each sound write has an answer"), secret)
         };
         let mut answers: Vec<_> = faults.into_iter().map(answer).collect();
         let wanted =
             answers.iter_mut().zip(cancels).filter_map(|(it, cancel)| cancel.then_some(it));
         self.name_appointments(Vec::from_iter(wanted)).await;
         answers
+    }
+
+    /// Refuses a write that need not reach the log, and makes the token of one that gives one out.
+    fn admit(&self, write: &mut Write, actor: &Actor) -> Result<Option<Secret>, Error> {
+        if let Some(person) = actor.person() {
+            people::rules::authorize(&person.name, write)?;
+            if self.0.notifier.pending_writes(actor) >= MAX_QUEUED_BY_PERSON {
+                let message = "too many of your writes wait for a majority; try again later";
+                return Err(Error::new(Code::Busy, message));
+            }
+        }
+        check(write)?;
+        issue(write)
+    }
+
+    fn with_token(&self, mut answer: Answer, secret: Option<Secret>) -> Answer {
+        if let (Ok(WriteReply::Committed(committed)), Some(secret)) = (&mut answer, secret) {
+            committed.grant = Some(self.grant(committed.index, secret).into());
+        }
+        answer
     }
 
     /// Adds to each answer what its write booked or cancelled.
@@ -98,11 +128,20 @@ impl Service {
     }
 
     /// Makes the outcome of a queued write a notice, when it comes.
-    pub(super) fn follow_write(&self, write: Write, ticket: Ticket<Verdict>) {
-        let is_of_calendar = matches!(write, Write::Schedule(_) | Write::Cancel { .. });
+    pub(super) fn follow_write(
+        &self,
+        command: Command,
+        key: Option<&str>,
+        ticket: Ticket<Verdict>,
+    ) {
+        if matches!(command.write, Write::Read { .. }) {
+            // Nobody waits to hear of it.
+            return;
+        }
+        let is_of_calendar = matches!(command.write, Write::Schedule(_) | Write::Cancel { .. });
         // A write that waits must not keep its node alive.
         let inner = Arc::downgrade(&self.0);
-        self.0.notifier.follow_write(write, ticket, move |index| {
+        self.0.notifier.follow_write(command, key, ticket, move |index| {
             let service = Service(inner.upgrade().filter(|_| is_of_calendar)?);
             service.read_store_here(|state| appointment_of(state, index)).unwrap_or_default()
         });
@@ -112,6 +151,7 @@ impl Service {
     /// ahead alone, so that a key that was used for another request refuses them all.
     async fn propose_under(
         &self,
+        actor: &Actor,
         key: &str,
         request: Fingerprint,
         commands: Vec<Command>,
@@ -119,7 +159,8 @@ impl Service {
     ) -> Vec<Progress> {
         let mut progress = Vec::with_capacity(commands.len());
         for (place, command) in commands.into_iter().enumerate() {
-            let key = if place == 0 { Key::new(key) } else { Key::new(format!("{key}\n{place}")) };
+            let key = if place == 0 { key } else { &format!("{key}\n{place}") };
+            let key = own_key(actor, key);
             progress.push(match progress.first() {
                 Some(Progress::Answered(Err(error))) if error.code == Code::KeyReused => {
                     Progress::Answered(Err(error.clone()))
@@ -142,19 +183,22 @@ impl Service {
     async fn conclude(
         &self,
         writes: impl AsRef<[Progress]> + IntoIterator<Item = Progress>,
+        key: Option<&str>,
     ) -> impl Iterator<Item = Answer> {
         let is_waiting = |write: &Progress| matches!(write, Progress::Waiting { .. });
         let must_queue = writes.as_ref().iter().any(is_waiting);
         let queued = if must_queue { self.queue().await } else { Ok(QUEUED) };
         writes.into_iter().map(move |progress| match progress {
             Progress::Answered(answer) => answer,
-            Progress::Waiting { write, mut ticket, keyed } => match (&mut ticket).now_or_never() {
-                Some(outcome) => answer(outcome, keyed),
-                None => {
-                    self.follow_write(write, ticket);
-                    queued.clone()
+            Progress::Waiting { command, mut ticket, keyed } => {
+                match (&mut ticket).now_or_never() {
+                    Some(outcome) => answer(outcome, keyed),
+                    None => {
+                        self.follow_write(command, key, ticket);
+                        queued.clone()
+                    }
                 }
-            },
+            }
         })
     }
 
@@ -187,25 +231,28 @@ fn answer(outcome: Result<Receipt<Verdict>, synod::Error>, keyed: bool) -> Answe
         slot,
         route: (!keyed).then_some(route),
         appointment: None,
+        grant: None,
     }))
 }
 
 /// What the event `index` booked or cancelled.
 fn appointment_of(state: &State, index: u64) -> std::io::Result<Option<Box<Appointment>>> {
-    Ok(
-        match state
-            .history
-            .log(&state.store, &state.users, index, 1, usize::MAX)?
-            .events
-            .pop()
-            .map(|event| event.effect)
-        {
-            Some(Effect::Schedule(appointment) | Effect::Cancel(appointment)) => {
-                Some(appointment.into())
-            }
-            _ => None,
-        },
-    )
+    Ok(match event(&state.store.view()?, &state.users, index)?.map(|event| event.effect) {
+        Some(Effect::Schedule(appointment) | Effect::Cancel(appointment)) => {
+            Some(appointment.into())
+        }
+        _ => None,
+    })
+}
+
+/// Each person has keys of their own. No node's key begins with 0xff, which is not UTF-8.
+fn own_key(actor: &Actor, key: &str) -> Key {
+    match actor.person() {
+        None => Key::new(key),
+        Some(person) => {
+            Key::new([&[0xff], &person.since.to_be_bytes()[..], key.as_bytes()].concat())
+        }
+    }
 }
 
 /// What a retry must have in common with the first request. The time stamp is no part of it.
@@ -216,7 +263,15 @@ fn fingerprint(request: &impl serde::Serialize) -> Fingerprint {
 /// Refuses what is wrong in any state, so that it never reaches the log.
 fn check(write: &Write) -> Result<(), Error> {
     match write {
-        Write::Tweet { text } => feed::rules::check_tweet(text),
+        Write::Tweet { text, .. } => feed::rules::check_tweet(text),
+        Write::Delete { .. } | Write::Read { .. } => Ok(()),
+        Write::AddPerson { name, device, .. } => {
+            people::rules::check_new_name(name).and(people::rules::check_device(device.as_deref()))
+        }
+        Write::AddToken { name, device, .. } => {
+            users::check_name(name).and(people::rules::check_device(device.as_deref()))
+        }
+        Write::RemovePerson { name } | Write::RevokeToken { name, .. } => users::check_name(name),
         Write::Block { user }
         | Write::Unblock { user }
         | Write::Mute { user }

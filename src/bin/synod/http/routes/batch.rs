@@ -32,7 +32,7 @@ enum BatchLine {
     request_body(content = Write, content_type = "application/x-ndjson"),
     responses((status = 200, description = "A line for each write.",
         content_type = "application/x-ndjson", body = BatchLine)))]
-pub async fn batch(Call { api, options, .. }: Call, body: Body) -> Answer {
+pub async fn batch(Call { api, options, quota, .. }: Call, body: Body) -> Answer {
     let size_bytes = body.size_hint().upper().unwrap_or(u64::MAX).min(MAX_BYTES as u64);
     let _room = api.batch_bytes.try_acquire_many(size_bytes as u32).map_err(|_| {
         Error::new(Code::Busy, "too many large batches are under way; try again shortly")
@@ -40,7 +40,8 @@ pub async fn batch(Call { api, options, .. }: Call, body: Body) -> Answer {
     let text = read_text(body, MAX_BYTES).await?;
     let parsed =
         if text.len() > SMALL_BYTES { offload(move || parse(&text)).await } else { parse(&text) };
-    let (writes, ignored): (_, Vec<_>) = parsed?.into_iter().unzip();
+    let (writes, ignored): (Vec<_>, Vec<_>) = parsed?.into_iter().unzip();
+    quota.map_or(Ok(()), |quota| quota.begin_batch(writes.len()))?;
 
     let mut lines = String::new();
     for (outcome, ignored) in api.service.batch(writes, options).await.into_iter().zip(&ignored) {

@@ -1,19 +1,20 @@
 //! Appointments, as JSON and as a feed for calendar apps.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
 use axum::body::{Body, Bytes};
-use axum::extract::State;
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use futures_util::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::app::time::Timestamp;
-use crate::app::{Appointments, Booking, Committed, Error, Reply, Request, Write, icalendar};
-use crate::http::api::{Api, offload};
+use crate::app::{
+    Appointments, Booking, Committed, Error, Reply, Request, Secret, Write, icalendar,
+};
+use crate::http::api::offload;
+use crate::http::auth::presented;
 use crate::http::extract::{Call, Json, Query, Segment};
 use crate::http::parameters::{Reading, Writing};
 use crate::http::render::{self, Answer};
@@ -121,8 +122,10 @@ struct CalendarToken {
 
 /// Get the read-only token for the calendar feed.
 #[utoipa::path(get, path = "/v1/calendar-token",
-    responses((status = 200, description = "It lasts as long as the node's token.",
+    responses((status = 200, description = "It lasts as long as the token that asked for it.",
         body = CalendarToken)))]
-pub async fn calendar_token(State(api): State<Arc<Api>>) -> Response {
-    render::json(StatusCode::OK, &CalendarToken { token: api.calendar_token.clone() })
+pub async fn calendar_token(call: Call, headers: HeaderMap) -> Response {
+    let own = call.options.actor.person().and_then(|_| Secret::parse(&presented(&headers)?));
+    let token = own.map_or_else(|| call.api.calendar_token.clone(), |secret| secret.feed_token());
+    render::json(StatusCode::OK, &CalendarToken { token })
 }

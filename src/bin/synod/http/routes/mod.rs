@@ -6,4 +6,5 @@ pub(super) mod calendar;
 pub(super) mod cluster;
 pub(super) mod feed;
 pub(super) mod metrics;
+pub(super) mod people;
 pub(super) mod streams;

@@ -5,17 +5,20 @@ use std::future::ready;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::Extension;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, HeaderName};
-use axum::response::{IntoResponse, Response};
+use axum::response::IntoResponse;
+use futures_util::future::OptionFuture;
 use futures_util::{FutureExt, Stream, StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 use utoipa::IntoParams;
 
-use crate::app::{Done, Error, LiveEvent, Subscription};
+use crate::app::{Actor, Done, Error, LiveEvent, Subscription};
 use crate::http::api::Api;
+use crate::http::auth::Caller;
 use crate::http::extract::Query;
 use crate::http::render::{self, Answer, to_json};
 
@@ -43,6 +46,7 @@ pub struct EventsQuery {
         body = LiveEvent)))]
 pub async fn events(
     State(api): State<Arc<Api>>,
+    Extension(caller): Extension<Caller>,
     Query(query): Query<EventsQuery>,
     headers: HeaderMap,
 ) -> Answer {
@@ -54,10 +58,10 @@ pub async fn events(
             (applied, format!("id: {applied}\n"))
         }
     };
-    let history = history(api.clone(), after, query.cluster);
+    let history = history(api.clone(), caller.actor.clone(), after, query.cluster);
     let mut response = match query.notices {
-        true => respond(&api, greeting, merge(history, all_notices(&api))),
-        false => respond(&api, greeting, history),
+        true => respond(&api, &caller, greeting, || merge(history, all_notices(&api, &caller)))?,
+        false => respond(&api, &caller, greeting, || history)?,
     };
     let cluster = api.service.servers().cluster.and_then(|id| id.parse().ok());
     response.headers_mut().extend(cluster.map(|id| (HeaderName::from_static("synod-cluster"), id)));
@@ -65,13 +69,18 @@ pub async fn events(
 }
 
 /// The events above `after`, or the one message that says why the follower must start again.
-fn history(api: Arc<Api>, after: u64, cluster: Option<String>) -> impl Stream<Item = String> {
+fn history(
+    api: Arc<Api>,
+    actor: Actor,
+    after: u64,
+    cluster: Option<String>,
+) -> impl Stream<Item = String> {
     let tail = api.tail.clone();
     let verdict = async move { api.service.why_not_resume(after, cluster.as_deref()).await };
     let events = move |verdict| match verdict {
-        Ok(None) => stream::unfold((tail, after), async |(mut tail, after)| {
-            let (text, last) = tail.next(after).await?;
-            Some((text, (tail, last)))
+        Ok(None) => stream::unfold((tail, actor, after), async |(mut tail, actor, after)| {
+            let (text, last) = tail.next(&actor, after).await?;
+            Some((text, (tail, actor, last)))
         })
         .left_stream(),
         Ok(Some(reason)) => stream::iter(Some(reset(reason))).right_stream(),
@@ -96,26 +105,23 @@ fn last_event_id(headers: &HeaderMap) -> Result<Option<u64>, Error> {
     index.map(Some).ok_or_else(|| Error::invalid("Last-Event-ID must be an event's index"))
 }
 
-/// Follow the outcomes of queued writes, and warnings, as messages of the type `notice`.
+/// Follow the outcomes of your queued writes, and warnings, as messages of the type `notice`.
 #[utoipa::path(get, path = "/v1/notices", responses((status = 200,
     description = "It does not end.", content_type = "text/event-stream", body = Object)))]
-pub async fn notices(State(api): State<Arc<Api>>) -> Response {
-    respond(&api, String::new(), all_notices(&api))
+pub async fn notices(State(api): State<Arc<Api>>, Extension(caller): Extension<Caller>) -> Answer {
+    respond(&api, &caller, String::new(), || all_notices(&api, &caller))
 }
 
 /// Follow this node's protocol messages, as messages of the type `trace`.
 #[utoipa::path(get, path = "/v1/trace", responses((status = 200,
     description = "It does not end.", content_type = "text/event-stream", body = String)))]
-pub async fn trace(State(api): State<Arc<Api>>) -> Response {
-    respond(
-        &api,
-        String::new(),
-        items(api.service.subscribe_to_trace()).map(|line| message("trace", &line)),
-    )
+pub async fn trace(State(api): State<Arc<Api>>, Extension(caller): Extension<Caller>) -> Answer {
+    let lines = || items(api.service.subscribe_to_trace()).map(|line| message("trace", &line));
+    respond(&api, &caller, String::new(), lines)
 }
 
-fn all_notices(api: &Api) -> impl Stream<Item = String> + use<> {
-    merge(items(api.service.subscribe()), api.writability.notices())
+fn all_notices(api: &Api, caller: &Caller) -> impl Stream<Item = String> + use<> {
+    merge(items(api.service.subscribe(&caller.actor)), api.writability.notices())
         .map(|it| message("notice", &it))
 }
 
@@ -133,22 +139,32 @@ fn merge<T>(main: impl Stream<Item = T>, other: impl Stream<Item = T>) -> impl S
     both.take_while(|item| ready(item.is_some())).filter_map(ready)
 }
 
-/// Sends `messages` until they end or the server stops.
-fn respond(
+/// If the caller may have another stream, sends the messages that `open` gives until they end, the
+/// server stops or the caller's token is revoked.
+fn respond<S: Stream<Item = String> + Send + 'static>(
     api: &Api,
+    caller: &Caller,
     greeting: String,
-    messages: impl Stream<Item = String> + Send + 'static,
-) -> Response {
-    let kept_alive = stream::unfold(Box::pin(messages), async |mut messages| {
+    open: impl FnOnce() -> S,
+) -> Answer {
+    let permit = caller.quota.as_ref().map(|quota| quota.begin_stream()).transpose()?;
+    let revoked = OptionFuture::from(caller.actor.person().map(|it| api.service.revocation(it)));
+    let kept_alive = stream::unfold(Box::pin(open()), async |mut messages| {
         let next = timeout(KEEP_ALIVE, messages.next()).await;
         Some((next.unwrap_or_else(|_| Some(":\n\n".to_owned()))?, messages))
     });
     let mut stopping = api.stopping.clone();
-    let texts = stream::iter([format!("retry: 1000\n{greeting}\n")])
-        .chain(kept_alive)
-        .take_until(async move { drop(stopping.wait_for(|&stopping| stopping).await) });
+    let texts = stream::iter([format!("retry: 1000\n{greeting}\n")]).chain(kept_alive).take_until(
+        async move {
+            let _permit = permit;
+            tokio::select! {
+                _ = stopping.wait_for(|&stopping| stopping) => {}
+                Some(()) = revoked => {}
+            }
+        },
+    );
     let body = Body::from_stream(texts.map(Ok::<_, Infallible>));
     // nginx holds a response back until its buffer is full, unless it is told not to.
     let headers = [("cache-control", "no-store"), ("x-accel-buffering", "no")];
-    (headers, render::content(render::EVENT_STREAM, body)).into_response()
+    Ok((headers, render::content(render::EVENT_STREAM, body)).into_response())
 }

@@ -8,7 +8,9 @@ mod calendar;
 mod cluster;
 mod feed;
 mod help;
+mod inbox;
 mod notices;
+mod people;
 mod phrases;
 mod replies;
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::phrases::{moment, success, waiting_for, warning};
-use super::{calendar, replies};
+use super::{calendar, feed, replies};
 use crate::app::{Effect, Error, LiveEvent, Notice, Servers, Write};
 use crate::terminal::text::{BAD, DIM, Line, PLAIN, WARNING, dim, signed, user};
 
@@ -23,7 +23,10 @@ pub fn live_event(live: &LiveEvent, reader: &str) -> Option<Line> {
     let start = dim(format!("#{}  {}  ", event.index, moment(event.time)));
     let start = start.then(user(&event.author)).and(PLAIN, "  ").hang();
     let (verb, appointment) = match &event.effect {
-        Effect::Tweet { text } => return Some(start.and(PLAIN, shortened(text, LIVE_CHARACTERS))),
+        Effect::Tweet { text, reply_to, .. } => {
+            let start = start.then(feed::answering(*reply_to));
+            return Some(start.and(PLAIN, shortened(text, LIVE_CHARACTERS)));
+        }
         Effect::Schedule(appointment) => ("scheduled ", appointment),
         Effect::Cancel(appointment) => ("cancelled ", appointment),
         _ => return None,
@@ -61,9 +64,18 @@ pub fn notice(notice: &Notice, node: Option<&str>) -> Vec<Line> {
     }
 }
 
-fn mention(write: Option<&Write>) -> String {
+/// A write, as a noun.
+pub fn mention(write: Option<&Write>) -> String {
     match write {
-        Some(Write::Tweet { text }) => format!("tweet \"{}\"", shortened(text, QUOTED_CHARACTERS)),
+        Some(Write::Tweet { text, .. }) => {
+            format!("tweet \"{}\"", shortened(text, QUOTED_CHARACTERS))
+        }
+        Some(Write::Delete { tweet }) => format!("deletion of #{tweet}"),
+        Some(Write::Read { .. }) => "mark of what is read".to_owned(),
+        Some(Write::AddPerson { name, .. }) => format!("addition of {name}"),
+        Some(Write::RemovePerson { name }) => format!("removal of {name}"),
+        Some(Write::AddToken { name, .. }) => format!("token for {name}"),
+        Some(Write::RevokeToken { name, id }) => format!("revocation of token {id} of {name}"),
         Some(Write::Block { user }) => format!("block of {user}"),
         Some(Write::Unblock { user }) => format!("unblock of {user}"),
         Some(Write::Mute { user }) => format!("mute of {user}"),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use synod::Route;
 
 use super::phrases::{milliseconds, success, warning};
-use super::{calendar, cluster, feed};
+use super::{calendar, cluster, feed, inbox, people};
 use crate::app::{AppointmentRef, Committed, Done, Error, Reply, Request, Write, WriteReply};
 use crate::terminal::text::{BAD, DIM, Line, PLAIN, WARNING, plain, signed};
 
@@ -17,12 +17,22 @@ pub fn reply(reply: &Reply, request: Option<&Request>, took: Duration) -> Vec<Li
     });
     let (mut lines, stale) = match reply {
         Reply::Write(WriteReply::Committed(landed)) => {
-            (vec![committed(landed, write, took)], false)
+            let token = landed.grant.as_deref().map(people::grant).unwrap_or_default();
+            ([vec![committed(landed, write, took)], token].concat(), false)
         }
         Reply::Write(WriteReply::Queued(_)) => {
-            ([vec![queued()], request.map(understood).unwrap_or_default()].concat(), false)
+            let mut lines = [vec![queued()], request.map(understood).unwrap_or_default()].concat();
+            if let Some(Write::AddPerson { name, .. } | Write::AddToken { name, .. }) = write {
+                let advice = format!("`person link {name}` makes another once it has committed");
+                lines.push(warning(&format!("a queued token is never shown; {advice}")));
+            }
+            (lines, false)
         }
-        Reply::Timeline(page) => (feed::timeline(page), page.stale),
+        Reply::Timeline(page) => (feed::timeline(page, request), page.stale),
+        Reply::Inbox(page) => (inbox::inbox(page), page.stale),
+        Reply::Me(me) => (people::me(me), false),
+        Reply::People(list) => (people::people(list), list.stale),
+        Reply::Tokens(list) => (people::tokens(list), list.stale),
         Reply::Blocks(list) => (feed::blocks(list), list.stale),
         Reply::Log(page) => (feed::log(page), page.stale),
         Reply::Appointments(page) => {
@@ -83,7 +93,14 @@ fn queued() -> Line {
 
 fn committed(landed: &Committed, write: Option<&Write>, took: Duration) -> Line {
     let what = match write {
-        Some(Write::Tweet { .. }) => "tweeted".to_owned(),
+        Some(Write::Tweet { reply_to: None, .. }) => "tweeted".to_owned(),
+        Some(Write::Tweet { reply_to: Some(parent), .. }) => format!("replied to #{parent}"),
+        Some(Write::Delete { tweet }) => format!("deleted #{tweet}"),
+        Some(Write::Read { .. }) => "marked as read".to_owned(),
+        Some(Write::AddPerson { name, .. }) => format!("added {name}"),
+        Some(Write::RemovePerson { name }) => format!("removed {name}"),
+        Some(Write::AddToken { name, .. }) => format!("made a token for {name}"),
+        Some(Write::RevokeToken { name, id }) => format!("revoked token {id} of {name}"),
         Some(Write::Block { user }) => format!("blocked {user}"),
         Some(Write::Unblock { user }) => format!("unblocked {user}"),
         Some(Write::Mute { user }) => format!("muted {user}"),
