@@ -20,6 +20,7 @@ mod linearizability;
 mod membership;
 mod mistakes;
 mod partitions;
+mod people;
 mod promises;
 mod prompt;
 mod readme;
