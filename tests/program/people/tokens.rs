@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use super::files::stamps;
 use super::*;
 
 /// Makes what `node` hears arrive late, so that it has a majority and yet lags.
