@@ -51,6 +51,9 @@ fn a_follower_that_resumes_after_a_restore_is_told_to_start_again() {
     run(alice.synod(&["backup", "--node", "alice"]).arg(&backup), "").succeeded();
     batch(alice, &[], tweets(2, 1));
     let old = alice.servers()["cluster"].as_str().unwrap().to_owned();
+    let scoped = "/v1/events?scoped=true";
+    let old_id = Events::open(alice, &format!("{scoped}&after=2"), "").field("id");
+    assert_eq!(Events::open(alice, scoped, "").field("id"), old_id, "the greeting has it too");
     alice.stop();
     alice.wipe();
     run(alice.synod(&["restore", "--node", "alice"]).arg(&backup), "").succeeded();
@@ -68,6 +71,17 @@ fn a_follower_that_resumes_after_a_restore_is_told_to_start_again() {
     assert_reset(&format!("/v1/events?cluster={old}"));
     let new = Events::open(alice, "/v1/events", "").field("synod-cluster");
     Events::open(alice, &format!("/v1/events?after=3&cluster={new}"), "").expect([4]);
+    Events::open(alice, &format!("/v1/events?cluster={old}"), "last-event-id: 0\r\n").expect([1]);
+
+    // A client that only sends back the last id is told once, and then follows the new history.
+    let resume = |id: &str| Events::open(alice, scoped, &format!("last-event-id: {id}\r\n"));
+    let mut told = resume(&old_id);
+    assert_eq!(told.field("event"), "reset");
+    let first = resume(&told.field("id")).field("id");
+    assert_eq!(
+        [&first, &resume(&first).field("id")],
+        [1, 2].map(|it| format!("{it}@{new}")).each_ref()
+    );
 }
 
 #[test]

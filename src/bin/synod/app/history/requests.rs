@@ -69,7 +69,8 @@ impl Service {
                 (after > applied).then(|| format!("the history ends at {applied}, before {after}"))
             }
         };
-        while obstacle().is_some() {
+        // One that has seen nothing has nothing to discard, whichever cluster it names.
+        while after > 0 && obstacle().is_some() {
             match self.catch_up(&Options::default()).await {
                 Ok(_) => return Ok(obstacle()),
                 Err(error) if error.code == Code::Unavailable => return Err(error),

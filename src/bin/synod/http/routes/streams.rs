@@ -33,6 +33,9 @@ pub struct EventsQuery {
     /// The `Synod-Cluster` header of the stream that is resumed. If the id has changed since, the
     /// one message is a `reset`.
     cluster: Option<String>,
+    /// Give ids of the form `INDEX@CLUSTER`, so that `Last-Event-ID` alone reveals any restore.
+    #[serde(default)]
+    scoped: bool,
     /// Also send what `/v1/notices` does, which saves a browser one of its few connections.
     #[serde(default)]
     notices: bool,
@@ -40,8 +43,8 @@ pub struct EventsQuery {
 
 /// Follow the history. Each message has an event as its data, and that event's index as its id.
 #[utoipa::path(get, path = "/v1/events",
-    params(EventsQuery, ("Last-Event-ID" = Option<u64>, Header, nullable = false,
-        description = "Resume after this index.")),
+    params(EventsQuery, ("Last-Event-ID" = Option<String>, Header, nullable = false,
+        pattern = "^([0-9]+(@[0-9a-f]+)?)?$", description = "Resume after this id.")),
     responses((status = 200, description = "It does not end.", content_type = "text/event-stream",
         body = LiveEvent)))]
 pub async fn events(
@@ -50,15 +53,19 @@ pub async fn events(
     Query(query): Query<EventsQuery>,
     headers: HeaderMap,
 ) -> Answer {
-    let (after, greeting) = match last_event_id(&headers)?.or(query.after) {
+    let (last_index, last_cluster) = last_event_id(&headers)?.unzip();
+    let mut scope = Scope { api: query.scoped.then(|| api.clone()), cluster: None };
+    let (after, greeting) = match last_index.or(query.after) {
         Some(after) => (after, String::new()),
         None => {
             // An id without data is no event, but a client that is cut off resumes from it.
             let applied = api.service.applied();
-            (applied, format!("id: {applied}\n"))
+            (applied, scope.mark(format!("id: {applied}\n")))
         }
     };
-    let history = history(api.clone(), caller.actor.clone(), after, query.cluster);
+    let cluster = last_cluster.flatten().or(query.cluster);
+    let history = history(api.clone(), caller.actor.clone(), after, cluster);
+    let history = history.map(move |messages| scope.mark(messages));
     let mut response = match query.notices {
         true => respond(&api, &caller, greeting, || merge(history, all_notices(&api, &caller)))?,
         false => respond(&api, &caller, greeting, || history)?,
@@ -97,12 +104,42 @@ fn reset(reason: String) -> String {
     format!("event: reset\nid: 0\ndata: {}\n\n", to_json(&Done { message }))
 }
 
-fn last_event_id(headers: &HeaderMap) -> Result<Option<u64>, Error> {
+/// Adds the cluster's id to the ids in a stream, if its follower has asked for that.
+///
+/// A restore gives indexes out again, so an index alone cannot say which history it is of. It is
+/// still the default id, because clients read it as a number.
+struct Scope {
+    api: Option<Arc<Api>>,
+    /// A node that has yet to join a cluster learns this before its first event.
+    cluster: Option<String>,
+}
+
+impl Scope {
+    fn mark(&mut self, messages: String) -> String {
+        let Some(api) = &self.api else { return messages };
+        self.cluster = self.cluster.take().or_else(|| api.service.servers().cluster);
+        let Some(cluster) = &self.cluster else { return messages };
+        let mut marked = String::with_capacity(messages.len());
+        for line in messages.lines() {
+            marked += line;
+            if line.starts_with("id: ") {
+                marked.extend(["@", cluster]);
+            }
+            marked.push('\n');
+        }
+        marked
+    }
+}
+
+/// The index in the header, with the cluster's id if it has one.
+fn last_event_id(headers: &HeaderMap) -> Result<Option<(u64, Option<String>)>, Error> {
     let Some(id) = headers.get("last-event-id").filter(|id| !id.is_empty()) else {
         return Ok(None);
     };
-    let index = id.to_str().ok().and_then(|id| id.parse().ok());
-    index.map(Some).ok_or_else(|| Error::invalid("Last-Event-ID must be an event's index"))
+    let mut parts = id.to_str().unwrap_or_default().splitn(2, '@');
+    let index = parts.next().and_then(|index| index.parse().ok());
+    let index = index.ok_or_else(|| Error::invalid("Last-Event-ID must be an event's index"))?;
+    Ok(Some((index, parts.next().map(str::to_owned))))
 }
 
 /// Follow the outcomes of your queued writes, and warnings, as messages of the type `notice`.
