@@ -64,6 +64,10 @@ export class Node {
     await eventually(() => this.call("GET", "/v1/servers"));
   }
 
+  get isRunning() {
+    return this.#process?.exitCode === null && this.#process.signalCode === null;
+  }
+
   async kill() {
     if (this.#process?.kill("SIGKILL")) await once(this.#process, "exit");
   }
@@ -151,14 +155,16 @@ export function launchBrowser() {
 
 /**
  * Opens a node's page by its sign-in link. The test fails if the page throws, breaks its content
- * security policy, opens a dialog of the browser's, or asks anybody but its node for anything.
+ * security policy, opens a dialog of the browser's, or asks anybody but its node and `peers` for
+ * anything.
  * @param {Pick<TestContext, "after">} test
  * @param {Browser} browser
  * @param {Node} node
- * @param {BrowserContextOptions & {token?: string}} [options]
+ * @param {BrowserContextOptions & {token?: string, peers?: Node[]}} [settings]
  * @returns {Promise<Page>}
  */
-export async function openPage(test, browser, node, { token = node.token, ...options } = {}) {
+export async function openPage(test, browser, node, settings = {}) {
+  const { token = node.token, peers = [], ...options } = settings;
   const page = await browser.newPage({
     locale: "en-GB",
     timezoneId: "Europe/Berlin",
@@ -170,10 +176,10 @@ export async function openPage(test, browser, node, { token = node.token, ...opt
   const offences = [];
   page.on("pageerror", (error) => offences.push(error.stack ?? error.message));
   page.on("dialog", (dialog) => offences.push(`dialog: ${dialog.message()}`));
-  page.on(
-    "request",
-    (request) => request.url().startsWith(`${node.url}/`) || offences.push(request.url()),
-  );
+  page.on("request", (request) => {
+    const isOfNode = [node, ...peers].some(({ url }) => request.url().startsWith(`${url}/`));
+    if (!isOfNode) offences.push(request.url());
+  });
   page.on(
     "console",
     (message) =>

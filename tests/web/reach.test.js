@@ -81,3 +81,47 @@ test("the page can be installed, and opens while its node is down", async (t) =>
   await alice.start();
   await tweet(page, "back");
 });
+
+test("a person's page outlives its node, and no write is lost or doubled", async (t) => {
+  const nodes = await startCluster(t, NAMES);
+  const [alice, ...peers] = nodes;
+  const { token } = await eventually(() => alice.call("POST", "/v1/people", { name: "dana" }));
+  const options = { ...PHONE, token, peers };
+  const page = await openPage(t, browser, alice, { ...options, serviceWorkers: "allow" });
+  await page.evaluate(() => navigator.serviceWorker.ready);
+  await tweet(page, "at home");
+  const refuge = async () => {
+    const shown = await page.getByText(/Live at (bob|carol)/).textContent();
+    return peers.find(({ name }) => shown?.includes(name)) ?? assert.fail(String(shown));
+  };
+
+  // Alice commits this one, and dies before her answer arrives.
+  await page.route(`${alice.url}/v1/tweets*`, async (route) => {
+    await route.fetch();
+    await alice.kill();
+    await route.abort();
+  });
+  await tweet(page, "unanswered");
+  assert.equal(alice.isRunning, false);
+  await refuge();
+
+  await page.reload();
+  await tweet(page, "from the copy");
+  const second = await refuge();
+
+  // With alice down, cutting the second node off leaves no majority, so it can only queue this one.
+  await second.call("POST", "/v1/faults", { kind: "drop", percent: 100 });
+  await tweet(page, "queued");
+  await page.getByText("Queued", { exact: true }).waitFor();
+  await second.kill();
+  await page.unrouteAll();
+  await alice.start();
+  await page.getByText("Your queued tweet has committed.").waitFor();
+
+  // The second node now proposes its own copy, ahead of its own tweet.
+  await second.start();
+  await second.call("POST", "/v1/tweets", { text: "welcome back" });
+  await page.locator(".tweet", { hasText: "welcome back" }).waitFor();
+  const once = ["at home", "unanswered", "from the copy", "queued", "welcome back"];
+  for (const node of nodes) assert.deepEqual(await logged(node), once);
+});

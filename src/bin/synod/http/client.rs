@@ -81,7 +81,9 @@ impl Client {
 
     /// Whom the token stands for. A node of version 1 does not say, and has only its own user.
     pub(super) fn user(&self) -> Result<Option<String>, Error> {
-        match self.send(Target::new(Method::GET, "/v1/me"), &at_once()) {
+        // A node that is cut off can still queue this user's writes.
+        let options = Options { stale: true, ..at_once() };
+        match self.send(Target::new(Method::GET, "/v1/me"), &options) {
             Err(error) if error.code == Code::NotFound => Ok(None),
             body => Ok(self.parse::<serde_json::Value>(body?)?["name"].as_str().map(str::to_owned)),
         }

@@ -111,10 +111,8 @@ impl Connection for Failover {
             match node.call(request.clone(), options.clone()) {
                 Ok(reply) if lacked_majority(&reply) => makeshift = Some((position, reply)),
                 Err(error) if is_of_the_node(&error) => failures.push(error),
-                // That a token is refused here says nothing of what an earlier node did with it.
-                Err(error) if error.code == Code::Unauthorized && position != first => {
-                    failures.push(error);
-                }
+                // That it is turned away here says nothing of what an earlier node did with it.
+                Err(error) if position != first && is_turned_away(&error) => failures.push(error),
                 outcome => {
                     self.turn_to(position);
                     return outcome;
@@ -157,6 +155,11 @@ fn is_of_the_node(error: &Error) -> bool {
         .iter()
         .any(|forgotten| error.message == forgotten.to_string());
     matches!(error.code, Code::Unavailable | Code::NoMajority | Code::Internal) && !is_forgotten
+}
+
+/// Whether the request was refused before it reached the log.
+fn is_turned_away(error: &Error) -> bool {
+    matches!(error.code, Code::Unauthorized | Code::Busy)
 }
 
 /// One error for what each node said. If any left the outcome unknown, so does this.
