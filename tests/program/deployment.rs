@@ -1,7 +1,8 @@
 //! The deployment guide, followed on hosts made of network and mount namespaces.
 //!
-//! The guide's commands are read from the guide and run as they stand. Only systemd is missing:
-//! `systemctl` just notes its arguments, and the test then runs the unit's command as its user.
+//! The guide's commands are read from the guide and run as they stand. Only systemd and certbot are
+//! missing. `systemctl` just notes its arguments, and the test then runs the unit's command as its
+//! user. `certbot` runs its hook on a certificate that the test has made.
 
 use std::fs;
 use std::path::Path;
@@ -14,10 +15,14 @@ mod containers;
 const GUIDE: &str = include_str!("../../docs/deployment.md");
 const UNIT: &str = include_str!("../../docs/synod@.service");
 
-/// The first block of code under `heading`.
+/// The blocks of code from `heading` on.
+fn blocks(heading: &str) -> impl Iterator<Item = &'static str> + use<> {
+    let (_, rest) = GUIDE.split_once(&format!("\n## {heading}\n")).expect(heading);
+    rest.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap().1)
+}
+
 fn code(heading: &str) -> &'static str {
-    let (_, section) = GUIDE.split_once(&format!("\n## {heading}\n")).expect(heading);
-    section.split("```").nth(1).unwrap().split_once('\n').unwrap().1
+    blocks(heading).next().unwrap()
 }
 
 fn unit_setting(key: &str) -> &'static str {
@@ -31,6 +36,7 @@ fn shell(root: &Path, node: &Node, script: &str) -> Command {
         cd home
         sudo() { "$@"; }
         systemctl() { echo "$@" >> systemctl.log; }
+        certbot() { RENEWED_LINEAGE=$PWD sh -ec "${*: -1}"; }
     "#;
     let mut command = Command::new("unshare");
     command.args(["--mount", "bash", "-euc", &[prelude, script].concat()]);
@@ -97,7 +103,8 @@ impl Site {
             assert_eq!(finished.stdout, format!("enable --now synod@{}\n", node.name));
             host(node).firewall(
                 "table inet guide { chain input { type filter hook input priority 0; policy drop; \
-                 iif lo accept; udp dport 7101-7103 accept; meta l4proto ipv6-icmp accept; }; }",
+                 iif lo accept; udp dport 7101-7103 accept; meta l4proto ipv6-icmp accept; \
+                 tcp dport 7180 accept; tcp sport 7180 accept; }; }",
             );
         }
     }
@@ -119,15 +126,47 @@ impl Site {
         }
     }
 
-    /// Follows the guide's last step on every host, and then does without alice.
     fn try_it(&self) {
         self.cluster.wait_until_formed();
         for node in &self.cluster.nodes {
             self.run(node, &code("Try it").replace("alice", node.name)).succeeded();
         }
         assert_eq!(texts(&self.cluster.agree()), ["hello"; 3]);
+    }
+
+    fn try_it_and_do_without_alice(&self) {
+        self.try_it();
         self.cluster.nodes[0].stop();
         self.cluster.nodes[2].tweet("between bob and carol");
+    }
+
+    /// Takes each host through the guide's steps for HTTPS, with the authority in `ca.pem`.
+    fn serve_https(&self) {
+        let [certbot, lines, restart] = blocks("Serve HTTPS").take(3).collect::<Vec<_>>()[..]
+        else {
+            panic!("the guide has three steps for HTTPS")
+        };
+        let (authority, nodes) =
+            (Authority::new(&self.cluster.path("ca.pem")), &self.cluster.nodes);
+        let (mut hosts, mut names) =
+            (fs::read_to_string(&nodes[0].hosts_file).unwrap(), String::new());
+        for (node, last) in nodes.iter().zip(1..) {
+            let first = format!("name = \"{}\"\n", node.name);
+            hosts = hosts.replace(&first, &(first.clone() + &lines.replace("alice", node.name)));
+            names += &format!("192.0.2.{last} {}.example.org\n", node.name);
+        }
+        for node in nodes {
+            let file = |path: &str| self.cluster.path(&format!("{}-host/{path}", node.name));
+            let name = format!("{}.example.org", node.name);
+            authority.issue_for(&name, &file("home/fullchain.pem"), &file("home/privkey.pem"));
+            fs::write(file("etc/hosts"), &names).unwrap();
+            self.run(node, &certbot.replace("alice", node.name)).succeeded();
+            fs::write(&node.hosts_file, &hosts).unwrap();
+            let script = restart.replace("alice", node.name) + "tail -n 1 systemctl.log";
+            assert_eq!(self.run(node, &script).stdout, format!("restart synod@{}\n", node.name));
+            node.stop();
+            node.start_with(&mut self.service(node));
+        }
     }
 }
 
@@ -140,7 +179,7 @@ const INIT: &str = "Write the hosts file and the key";
 
 #[test]
 #[ignore = "needs root, ip, nft and systemd-analyze"]
-fn three_hosts_set_up_by_the_guide_form_a_cluster() {
+fn three_hosts_set_up_by_the_guide_serve_a_person_over_https_with_one_down() {
     let site = Site::new();
     site.connect(&ADDRESSES);
     site.install(code(INIT));
@@ -148,6 +187,18 @@ fn three_hosts_set_up_by_the_guide_form_a_cluster() {
     assert_eq!(site.run(&site.cluster.nodes[0], verify).succeeded().stderr, "");
     site.start_all();
     site.try_it();
+    site.serve_https();
+
+    let [alice, bob, carol] = site.cluster.first();
+    let invitation = site.run(carol, &code("Invite people").replace("alice", "carol")).succeeded();
+    let link = invitation.stdout.split_whitespace().find(|word| word.contains("#token=")).unwrap();
+    assert!(link.starts_with("https://carol.example.org:7180/#token="), "{link}");
+    fs::write(site.cluster.path("carol-host/home/dana.link"), link).unwrap();
+    alice.kill();
+    let tweet = blocks("Invite people").nth(1).unwrap();
+    site.run(carol, &format!("export SYNOD_CA=../../ca.pem\n{tweet}")).succeeded();
+    let last = bob.log().pop().unwrap();
+    assert_eq!([&last["author"], &last["text"]], ["dana", "hello from dana"]);
 }
 
 #[test]
@@ -157,7 +208,7 @@ fn hosts_with_only_ipv6_form_a_cluster() {
     site.connect(&["2001:db8::1/64", "2001:db8::2/64", "2001:db8::3/64"]);
     site.install(&code(INIT).replace("192.0.2.", "2001:db8::"));
     site.start_all();
-    site.try_it();
+    site.try_it_and_do_without_alice();
 }
 
 #[test]
@@ -192,7 +243,7 @@ fn a_host_behind_nat_is_told_to_set_bind_and_then_joins() {
     let hosts = fs::read_to_string(&carol.hosts_file).unwrap() + code("Other networks");
     fs::write(&carol.hosts_file, hosts).unwrap();
     site.start_all();
-    site.try_it();
+    site.try_it_and_do_without_alice();
 }
 
 #[test]
@@ -218,5 +269,5 @@ fn a_name_that_resolves_late_and_then_moves_is_followed() {
     host(carol).ip("address add 192.0.2.33/24 dev eth0");
     [alice, bob, carol].into_iter().for_each(|node| resolve(node, "192.0.2.33"));
     carol.start_with(&mut site.service(carol));
-    site.try_it();
+    site.try_it_and_do_without_alice();
 }

@@ -21,8 +21,12 @@ impl Authority {
 
     /// Writes a new certificate for the name `localhost` alone, and its key.
     pub fn issue(&self, certificate: &Path, key: &Path) {
+        self.issue_for("localhost", certificate, key);
+    }
+
+    pub fn issue_for(&self, name: &str, certificate: &Path, key: &Path) {
         let pair = KeyPair::generate().unwrap();
-        let parameters = CertificateParams::new(["localhost".to_owned()]).unwrap();
+        let parameters = CertificateParams::new([name.to_owned()]).unwrap();
         fs::write(certificate, parameters.signed_by(&pair, &self.0).unwrap().pem()).unwrap();
         fs::write(key, pair.serialize_pem()).unwrap();
     }

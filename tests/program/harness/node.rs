@@ -142,7 +142,8 @@ impl Node {
 
     /// Where it serves without TLS.
     fn plain_address(&self) -> String {
-        let note = self.settings.contains("tls_cert").then(|| self.data.join("http-address"));
+        let hosts = fs::read_to_string(&self.hosts_file).unwrap_or_default();
+        let note = hosts.contains("tls_cert").then(|| self.data.join("http-address"));
         let note = note.and_then(|path| fs::read_to_string(path).ok()).unwrap_or_default();
         note.lines().next().map_or(format!("127.0.0.1:{}", self.http_port), str::to_owned)
     }
