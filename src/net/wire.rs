@@ -108,11 +108,12 @@ impl Wire {
         self.sealer.as_mut().map(|sealer| *sealer = Sealer::new(key, entropy)).is_some()
     }
 
-    /// The size of `message` as a datagram, without padding.
+    /// The size of `message` as a datagram, with only the padding that it asks for itself.
     pub fn size(&self, message: &Message) -> usize {
         let mut counter = ByteCounter(0);
         serialize(&mut counter, message);
-        counter.0 + if self.sealer.is_some() { SEALED_BYTES } else { PLAIN_BYTES }
+        let bytes = counter.0 + if self.sealer.is_some() { SEALED_BYTES } else { PLAIN_BYTES };
+        bytes.max(message.padded_bytes())
     }
 
     /// Appends one datagram to `out`, padded to `min_bytes` if it would be shorter. Afterwards,
@@ -124,7 +125,7 @@ impl Wire {
         min_bytes: usize,
         out: &mut Vec<u8>,
     ) {
-        let stamp = self.write(envelope, message, min_bytes, out);
+        let stamp = self.write(envelope, message, min_bytes.max(message.padded_bytes()), out);
         let Message::Heartbeat(heartbeat) = message else { return };
         if let (Some(sealer), Some(stamp)) = (&mut self.sealer, stamp) {
             sealer.remember_heartbeat(stamp, envelope, message);

@@ -254,7 +254,10 @@ impl Agreed {
             {
                 self.reseated(effects);
             }
-            Some(Control::Raise { version, epoch }) if epoch == self.electorate().epoch() => {
+            Some(Control::Raise { version, epoch, window })
+                if epoch == self.electorate().epoch() =>
+            {
+                self.window = self.window.max(window);
                 self.version = self.version.joined(version);
                 effects.membership_changed = true;
             }

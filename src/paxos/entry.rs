@@ -93,8 +93,9 @@ pub enum Control {
     #[serde(rename = "C")]
     Checked { change: Change, epoch: Slot },
     /// Raises the agreed version from the next slot on, if the voters of `epoch` still govern.
+    /// The window grows to `window` with it.
     #[serde(rename = "v")]
-    Raise { version: Version, epoch: Slot },
+    Raise { version: Version, epoch: Slot, window: u64 },
     /// Asks the leader for a value that is stamped with this time at least. It is only ever
     /// forwarded, and takes no place in the log.
     #[serde(rename = "t")]

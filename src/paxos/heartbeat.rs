@@ -84,6 +84,8 @@ pub struct Timing {
     pub listens: bool,
     /// How long the sender's syncs take.
     pub sync_micros: u64,
+    /// The size that its datagram is padded to, to test the path. It is not itself sent.
+    pub padded_bytes: usize,
 }
 
 /// Returns a heartbeat's clock reading to its sender, who learns the round trip from it.
@@ -168,7 +170,7 @@ impl Heartbeat {
     /// This heartbeat for an address that is not in use. Whoever runs there can echo it, but is not
     /// told that it is heard, nor how many writes have been seen under its member id.
     pub fn bare(&self) -> Heartbeat {
-        let timing = Timing { echo: None, listens: false, ..self.timing };
+        let timing = Timing { echo: None, listens: false, padded_bytes: 0, ..self.timing };
         let trailer =
             Trailer { copies: Copies { bare: true, ..self.trailer.copies }, ..self.trailer };
         Heartbeat { timing, trailer, writes: Writes { seen: None, ..self.writes }, ..self.clone() }

@@ -1,4 +1,5 @@
-//! The leader's first-in first-out queue of entries, its own and forwarded ones alike.
+//! The leader's queue of entries, its own and forwarded ones alike. Their origins take turns, so a
+//! command never waits behind another node's backlog.
 //!
 //! Replicas would skip an entry that comes twice or too early, so proposing one only wastes a
 //! slot. The intake drops the former and holds the latter until their turn.
@@ -11,9 +12,12 @@ use super::settings::MAX_MEMBERS;
 use super::stamp::Stamp;
 use super::types::{Bytes, Origin, Value};
 
+/// Each origin that has entries ready, with those entries. The first has its turn.
+type Turns = VecDeque<(Origin, VecDeque<Bytes>)>;
+
 #[derive(Debug, Default)]
 pub struct Intake {
-    ready: VecDeque<Bytes>,
+    ready: Turns,
     origins: BTreeMap<Origin, Order>,
     /// What to stamp values with.
     pub time: Option<Stamp>,
@@ -36,6 +40,11 @@ impl Intake {
         self.ready.is_empty() && self.tick <= self.stamped
     }
 
+    /// Whether entries of `origin` wait for a slot.
+    pub fn holds(&self, origin: Origin) -> bool {
+        self.ready.iter().any(|(waiting, _)| *waiting == origin)
+    }
+
     /// Takes an entry. An origin has at most `window` of them out, which bounds the queue.
     pub fn offer(&mut self, bytes: Bytes, agreed: &Agreed, window: u64) {
         let Some(Entry { origin, sequence, body, .. }) = Entry::decode(&bytes) else { return };
@@ -43,8 +52,11 @@ impl Intake {
             match Control::decode(body) {
                 Some(Control::Tick(at)) if at > agreed.time() => self.tick = self.tick.max(at),
                 Some(Control::Tick(_)) => {}
-                _ if self.ready.contains(&bytes) => {}
-                _ => self.ready.push_back(bytes),
+                _ if self
+                    .ready
+                    .iter()
+                    .any(|(of, queue)| *of == origin && queue.contains(&bytes)) => {}
+                _ => queue_of(origin, &mut self.ready).push_back(bytes),
             }
             return;
         }
@@ -60,13 +72,13 @@ impl Intake {
         if sequence == order.next {
             order.early.remove(&sequence);
             order.next += 1;
-            self.ready.push_back(bytes);
+            queue_of(origin, &mut self.ready).push_back(bytes);
         } else if sequence > order.next && sequence - order.next < window {
             order.early.insert(sequence, bytes);
         }
         while let Some(bytes) = order.early.remove(&order.next) {
             order.next += 1;
-            self.ready.push_back(bytes);
+            queue_of(origin, &mut self.ready).push_back(bytes);
         }
     }
 
@@ -81,10 +93,14 @@ impl Intake {
         let value = &mut self.scratch;
         value.clear();
         value.push(proposer);
-        while let Some(next) =
-            self.ready.pop_front_if(|next| value.len() == 1 || value.len() + next.len() <= room)
+        while let Some((_, queue)) = self.ready.front_mut()
+            && let Some(next) =
+                queue.pop_front_if(|next| value.len() == 1 || value.len() + next.len() <= room)
         {
             value.extend_from_slice(&next);
+            if self.ready.pop_front_if(|(_, queue)| queue.is_empty()).is_none() {
+                self.ready.rotate_left(1);
+            }
         }
         // An entry that version 1 queued may have left no room.
         if let Some(stamp) = stamp.filter(|_| value.len() <= room) {
@@ -93,4 +109,12 @@ impl Intake {
         }
         Some(value[..].into())
     }
+}
+
+fn queue_of(origin: Origin, ready: &mut Turns) -> &mut VecDeque<Bytes> {
+    let place = ready.iter().position(|(waiting, _)| *waiting == origin).unwrap_or_else(|| {
+        ready.push_back((origin, VecDeque::new()));
+        ready.len() - 1
+    });
+    &mut ready[place].1
 }

@@ -13,7 +13,7 @@ use super::journal::Journal;
 use super::learner::Learner;
 use super::outbox::Outbox;
 use super::recovery::Replay;
-use super::settings::Limits;
+use super::settings::{ENVELOPE_BYTES, Limits, MESSAGE_BYTES};
 use super::types::{Slot, Value, Vote};
 
 const SETTLED_VOTES_KEPT: usize = 16;
@@ -111,10 +111,20 @@ impl Log {
         self.agreed.shape().map_or(self.limits.value_bytes, |(_, bytes)| bytes)
     }
 
+    /// The largest datagram that the cluster's values make.
+    pub fn datagram_bytes(&self) -> usize {
+        self.value_bytes() + MESSAGE_BYTES + ENVELOPE_BYTES
+    }
+
+    /// How many slots may be voted in or chosen ahead of the state machine.
+    pub fn backlog(&self) -> u64 {
+        self.limits.backlog_slots.max(2 * self.window())
+    }
+
     /// No slot from here on is proposed, voted in or learned until the state machine moves on.
     pub fn backlog_end(&self) -> Slot {
         let taken = if self.has_state() { self.applied.end } else { self.chosen() };
-        taken + self.limits.backlog_slots.max(2 * self.window())
+        taken + self.backlog()
     }
 
     /// Whether the disk and the state machine have room for the slots below `end`.

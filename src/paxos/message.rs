@@ -271,6 +271,11 @@ impl Message {
         Message::KINDS[self.kind_index()]
     }
 
+    /// The size that its datagram must be padded to.
+    pub fn padded_bytes(&self) -> usize {
+        if let Message::Heartbeat(heartbeat) = self { heartbeat.timing.padded_bytes } else { 0 }
+    }
+
     /// Whether both are Accepteds, and this one says all that `older` does.
     pub(super) fn extends(&self, older: &Message) -> bool {
         let span = |message: &Message| match *message {

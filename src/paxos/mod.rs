@@ -38,6 +38,8 @@ mod electorate;
 pub mod entry;
 #[cfg(test)]
 mod fixture;
+mod flight;
+mod gauge;
 mod heartbeat;
 mod intake;
 mod io;
@@ -50,6 +52,7 @@ mod message;
 #[cfg(test)]
 mod model;
 mod outbox;
+mod pace;
 mod path;
 mod peers;
 mod proposer;

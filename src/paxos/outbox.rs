@@ -73,6 +73,11 @@ impl Stream {
         self.first + self.entries.len() as u64
     }
 
+    /// The entry with this number, unless it is applied.
+    pub fn unapplied(&self, sequence: u64) -> Option<&Bytes> {
+        self.range(sequence.max(self.applied), sequence + 1).next().map(|pending| &pending.bytes)
+    }
+
     fn range(&self, first: u64, end: u64) -> impl Iterator<Item = &Pending> {
         let place = |sequence: u64| (sequence.clamp(self.first, self.end()) - self.first) as usize;
         self.entries.range(place(first)..place(end.max(first)))
@@ -209,10 +214,9 @@ impl Outbox {
         Some(pending)
     }
 
-    /// The entries that have been sent and are yet to be applied.
-    pub fn outstanding(&self) -> impl Iterator<Item = &Bytes> {
-        let stream = &self.streams[0];
-        stream.range(stream.applied, stream.sent).map(|pending| &pending.bytes)
+    /// The stream that is being sent.
+    pub fn current(&self) -> &Stream {
+        &self.streams[0]
     }
 
     /// Starts sending again from the first entry that is yet to be applied.

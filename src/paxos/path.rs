@@ -1,10 +1,12 @@
-//! The path to one peer: how long its answers take, when to send again, and how much to ask for at
-//! once. None of it bears on safety.
+//! The path to one peer: how long its answers take, what it loses, and when to send again. None of
+//! it bears on safety.
 
 use std::time::Duration;
 
-use super::acceptor::MAX_PAGES;
 use super::context::Io;
+use super::gauge::Gauge;
+use super::pace::Pace;
+use super::settings::DATAGRAM_BYTES;
 use super::types::Time;
 
 /// How long to wait for an answer over a path that has not been measured.
@@ -13,23 +15,58 @@ pub const FIRST_TIMEOUT: Duration = Duration::from_millis(100);
 #[derive(Debug, Default)]
 pub struct Path {
     pub round_trip: Latency,
-    /// From an Accept to its Accepted, which takes in the peer's sync.
-    pub voting: Latency,
     /// How long the peer says that its syncs take.
     pub sync_time: Duration,
-    /// For the Prepare or the Accepts that the peer has not answered.
+    /// For the Prepare that the peer has not answered.
     pub retry: Retry,
-    /// For the slots and the pieces of snapshots that are fetched from it.
-    pub pace: Pace,
+    /// For the Accepts and the Forwards that are sent to it, and for the slots and the pieces of
+    /// snapshots that are fetched from it. Each has its own kind of answer, and so its own latency.
+    pub accepts: Pace,
+    pub forwards: Pace,
+    pub fetches: Pace,
+    pub gauge: Gauge,
+    heartbeat_loss: Loss,
 }
 
 impl Path {
+    /// Takes a heartbeat, before which `missed` others did not arrive.
+    pub fn note_heartbeat(&mut self, missed: usize, sync_time: Duration) {
+        self.sync_time = sync_time;
+        self.heartbeat_loss.fade();
+        self.heartbeat_loss.count(missed * DATAGRAM_BYTES, true);
+        self.heartbeat_loss.count(DATAGRAM_BYTES, false);
+        if self.round_trip.is_measured() {
+            for pace in [&mut self.accepts, &mut self.forwards, &mut self.fetches] {
+                pace.note_heartbeat(self.round_trip.low(), sync_time);
+            }
+        }
+    }
+
+    /// The most that it has lately delivered in either direction, in bytes a second.
+    pub fn rate(&self) -> Option<u64> {
+        self.paces().map(|pace| pace.rate() as u64).max().filter(|&rate| rate > 0)
+    }
+
+    /// The share of datagrams that it has lost in the last few seconds.
+    pub fn loss(&self) -> Option<f64> {
+        self.paces().map(|pace| pace.loss).fold(self.heartbeat_loss, Loss::plus).share()
+    }
+
+    fn paces(&self) -> impl Iterator<Item = &Pace> {
+        [&self.accepts, &self.forwards, &self.fetches].into_iter()
+    }
+
     /// How long to wait for a reply from the peer's acceptor, which may have to sync first.
     pub fn timeout(&self) -> Duration {
         if !self.round_trip.is_measured() {
             return FIRST_TIMEOUT;
         }
-        self.voting.timeout().max(self.round_trip.timeout() + self.sync_time * 2)
+        self.accepts.latency.timeout().max(self.round_trip.timeout() + self.sync_time * 2)
+    }
+
+    /// How long to wait for slots or pieces, which may queue behind each other.
+    pub fn fetch_timeout(&self) -> Duration {
+        self.timeout().max(self.fetches.latency.timeout())
     }
 }
 
@@ -39,6 +76,7 @@ impl Path {
 pub struct Latency {
     samples: [Duration; Latency::SAMPLES],
     count: usize,
+    low: Duration,
     typical: Duration,
     timeout: Duration,
 }
@@ -55,12 +93,17 @@ impl Latency {
         let sorted = &mut sorted[..self.count.min(Latency::SAMPLES)];
         sorted.sort_unstable();
         let [low, median, high] = [1, 2, 3].map(|quarter| sorted[sorted.len() * quarter / 4]);
-        self.typical = median;
+        (self.low, self.typical) = (low, median);
         self.timeout = high + high / 4 + (high - low) * 2;
     }
 
     pub fn is_measured(&self) -> bool {
         self.count > 0
+    }
+
+    /// The lower quartile; zero before the first sample.
+    pub fn low(&self) -> Duration {
+        self.low
     }
 
     /// The median; zero before the first sample.
@@ -111,30 +154,43 @@ impl Retry {
     }
 }
 
-/// How many datagrams to ask for at once. It grows while most arrive, and shrinks when most do
-/// not, as when a buffer overflows; steady random loss leaves it alone.
-#[derive(Clone, Copy, Debug)]
-pub struct Pace(u32);
-
-impl Pace {
-    const SLOWEST: u32 = 32;
-
-    pub fn datagrams(self) -> u32 {
-        self.0
-    }
-
-    /// Adapts to a round in which `received` datagrams arrived.
-    pub fn adapt(&mut self, received: u32) {
-        if received >= self.0 * 3 / 4 {
-            self.0 = (self.0 * 2).min(MAX_PAGES);
-        } else if received < self.0 / 3 {
-            self.0 = (self.0 / 2).max(Pace::SLOWEST);
-        }
-    }
+/// How many bytes were lost, out of how many.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Loss {
+    pub lost: f64,
+    all: f64,
 }
 
-impl Default for Pace {
-    fn default() -> Pace {
-        Pace(2 * Pace::SLOWEST)
+impl Loss {
+    pub fn count(&mut self, bytes: usize, lost: bool) {
+        self.all += bytes as f64;
+        self.lost += if lost { bytes as f64 } else { 0.0 };
+    }
+
+    pub fn share(self) -> Option<f64> {
+        (self.all > 0.0).then(|| self.lost / self.all)
+    }
+
+    /// Whether chance could hardly explain this much on a path that loses the share `usual`.
+    pub fn is_far_above(self, usual: f64) -> bool {
+        let [lost, all] = [self.lost, self.all].map(|bytes| bytes / DATAGRAM_BYTES as f64);
+        let expected = all * usual;
+        lost > expected + 3.0 * expected.sqrt() + all / 16.0 + 3.0
+    }
+
+    /// Lets what has been counted weigh as `bytes` at most.
+    pub fn keep(&mut self, bytes: f64) {
+        if self.all > bytes {
+            *self = Loss { lost: self.lost * bytes / self.all, all: bytes };
+        }
+    }
+
+    /// Called for each heartbeat, it forgets half in 3.5 seconds.
+    pub fn fade(&mut self) {
+        self.keep(self.all * 0.98);
+    }
+
+    fn plus(self, other: Loss) -> Loss {
+        Loss { lost: self.lost + other.lost, all: self.all + other.all }
     }
 }

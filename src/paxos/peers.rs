@@ -52,8 +52,6 @@ pub struct Peer {
     pub probes_in_vain: u32,
     /// It waits for news that the next Commit brings.
     pub wants_commit: bool,
-    /// The bound of the last Commit that it was sent ahead of the others.
-    pub told: Slot,
 }
 
 impl Peer {
@@ -75,32 +73,37 @@ impl Peer {
             compacted: Slot(0),
             probes_in_vain: 0,
             wants_commit: false,
-            told: Slot(0),
         }
     }
 
     /// Takes its heartbeat, unless a later one has arrived. `boot` is this node's.
     pub fn hear(&mut self, envelope: &Envelope, said: &Heartbeat, boot: Origin, now: Time) -> bool {
-        let timing = said.timing;
+        let (timing, mut missed) = (said.timing, 0);
         match self.heartbeat.as_ref().map(|(last, _)| last.timing) {
             Some(last) if last.boot != timing.boot => {
                 let detour = self.detour.take();
                 *self = Peer { detour, ..Peer::new(self.address.clone(), self.guest) };
             }
             Some(last) if last.sent_micros > timing.sent_micros => return false,
+            // Heartbeats leave at least once in an interval, unless their sender stands still.
+            Some(last) if self.is_heard(now) => {
+                let gap = Duration::from_micros(timing.sent_micros - last.sent_micros).min(SILENCE);
+                missed = (gap.div_duration_f64(HEARTBEAT_INTERVAL) - 0.5) as usize;
+            }
             _ => {}
         }
         let echo = timing.echo.filter(|echo| echo.boot == boot);
         if let Some(Echo { sent_micros, held_micros, .. }) = echo {
             let away = Duration::from_micros(sent_micros.saturating_add(held_micros));
             self.path.round_trip.record(now.saturating_sub(away));
+            self.path.gauge.on_echo(sent_micros, now);
             self.echoed_micros = self.echoed_micros.max(Some(sent_micros));
         }
         if timing.ping || !self.is_heard(now) {
             self.heartbeat_due =
                 Some(self.echoed_micros.is_none() || self.heartbeat_due == Some(true));
         }
-        self.path.sync_time = Duration::from_micros(timing.sync_micros.min(10_000_000));
+        self.path.note_heartbeat(missed, Duration::from_micros(timing.sync_micros.min(10_000_000)));
         (self.member, self.blank) = (Some(envelope.member), envelope.cluster.is_none());
         // Were a bare heartbeat to count, its sender would take the address in use to be working.
         self.heard_at = if said.trailer.copies.bare { self.heard_at } else { Some(now) };

@@ -131,6 +131,11 @@ impl Proposer {
         }
     }
 
+    /// Whether a value that a promise reported has yet to be proposed again.
+    pub fn is_recovering(&self) -> bool {
+        !self.reported.is_empty()
+    }
+
     /// Fills the next slot, with a value that [`Proposer::vacancy`] has just allowed.
     pub fn propose(&mut self, value: Value) {
         let reported = self.reported.remove(&self.next());
@@ -139,42 +144,30 @@ impl Proposer {
     }
 
     /// Counts the votes of `from` in the slots from `first` up to `end`, and tells `learner` what
-    /// they choose. Returns the last slot in which a vote was news.
+    /// they choose.
     pub fn accepted(
         &mut self,
         from: MemberId,
         (ballot, first, end): (Ballot, Slot, Slot),
         electorate: &Electorate,
         learner: &mut Learner,
-    ) -> Option<Slot> {
+    ) {
         if ballot != self.ballot {
-            return None;
+            return;
         }
-        let mut news = None;
         for slot in first.max(self.chosen).until(end.min(self.next())) {
             let proposal = &mut self.proposals[slot.since(self.chosen) as usize];
             let Some(voters) = electorate.voters(slot) else { continue };
-            if voters.count(&mut proposal.votes, from) {
-                news = Some(slot);
-                if voters.carried(proposal.votes) {
-                    learner.learn(slot, proposal.value.clone());
-                }
+            if voters.count(&mut proposal.votes, from) && voters.carried(proposal.votes) {
+                learner.learn(slot, proposal.value.clone());
             }
         }
-        news
     }
 
-    /// The undecided proposals in which `member` has a vote that has not arrived.
-    pub fn unanswered(
-        &self,
-        member: MemberId,
-        electorate: &Electorate,
-    ) -> impl Iterator<Item = (Slot, &Value)> {
-        let proposals = self.chosen.until(ENDLESS).zip(&self.proposals);
-        proposals.filter_map(move |(slot, Proposal { value, votes })| {
-            let voters = electorate.voters(slot)?;
-            (!voters.carried(*votes) && voters.missing(*votes, member)).then_some((slot, value))
-        })
+    /// What was proposed in `slot`, unless all slots up to that one are chosen.
+    pub fn proposal(&self, slot: Slot) -> Option<&Value> {
+        let place = usize::try_from(slot.0.checked_sub(self.chosen.0)?).ok()?;
+        Some(&self.proposals.get(place)?.value)
     }
 
     /// Follows the learner by one slot. Returns false, and stays where it is for good, if the

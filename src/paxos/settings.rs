@@ -128,7 +128,8 @@ pub enum Founding {
 /// The bounds on everything that a replica holds. The simulator shrinks them to reach rare paths.
 #[derive(Clone, Debug)]
 pub struct Limits {
-    /// How many slots may be in flight. Slot 0 fixes the founder's choice for the cluster.
+    /// How many slots may be undecided. The founder's choice holds for the cluster, until a raise
+    /// of the version brings a larger one.
     pub window: u64,
     /// The largest slot value, 160 or more. Slot 0 fixes the founder's choice for the cluster.
     pub value_bytes: usize,
@@ -149,10 +150,17 @@ pub struct Limits {
     pub checkpoint_bytes: u64,
 }
 
+impl Limits {
+    /// The window of a cluster at `version`. Engine version 1 sends a whole window at once.
+    pub fn window_at(&self, version: Version) -> u64 {
+        if version.engine >= 2 { self.window } else { self.window.div_ceil(8) }
+    }
+}
+
 impl Default for Limits {
     fn default() -> Limits {
         Limits {
-            window: 512,
+            window: 4096,
             value_bytes: DATAGRAM_BYTES - ENVELOPE_BYTES - MESSAGE_BYTES,
             backlog_slots: 8192,
             unsynced_bytes: 16 << 20,

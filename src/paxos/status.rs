@@ -97,6 +97,12 @@ pub struct MemberStatus {
     pub reachable: bool,
     /// The smoothed round trip to it.
     pub round_trip: Option<Duration>,
+    /// The most that the path to it has lately delivered in either direction, in bytes a second.
+    /// That is the path's capacity only if there was enough to send. `None` until commands or a
+    /// snapshot have been sent to it or fetched from it.
+    pub rate: Option<u64>,
+    /// The share of datagrams, from 0 to 1, that the path lost in the last few seconds.
+    pub loss: Option<f64>,
     /// How long ago it was last heard.
     pub last_heard: Option<Duration>,
     /// How many slots it trails the furthest node by.

@@ -92,7 +92,7 @@ fn applied<'a>(slots: impl IntoIterator<Item = &'a [Bytes]>) -> Effects {
 fn a_raise_of_the_version_takes_effect_from_the_next_slot() {
     let raised = Version { application: 2, ..Version::CURRENT };
     let mut entries = entries(&[b"beside the raise", b"after it"], Terms::default(), 200);
-    entries.insert(0, Control::Raise { version: raised, epoch: Slot(1) }.to_entry());
+    entries.insert(0, Control::Raise { version: raised, epoch: Slot(1), window: 0 }.to_entry());
     let (first, second) = entries.split_at(entries.len() - 1);
     let version = |step: &Step| match step {
         Step::Commands(source, _) => source.version,

@@ -252,6 +252,17 @@ impl<C: serde::Serialize> Workload<C> {
         }
     }
 
+    /// Submits a command with this much padding. Returns whether the node took it.
+    pub fn write_bulk<M: Plain<Command = C>>(
+        &mut self,
+        world: &mut World<M>,
+        host: usize,
+        bytes: usize,
+    ) -> bool {
+        let command = (self.generator)(world.random.u64(..));
+        world.submit(host, &Request::new(world.history.next_serial(), command, bytes))
+    }
+
     /// Submits a new command. Returns whether the node took it.
     pub fn write<M: Plain<Command = C>>(&mut self, world: &mut World<M>, host: usize) -> bool {
         let value_bytes = world.plan.limits.value_bytes;

@@ -41,14 +41,17 @@
 // state, which `turn`, `jobs` and `lifecycle` move on, and `check` holds the invariants. `nemesis`,
 // `operator` and `callers` supply the chance.
 
+mod bottleneck;
 mod callers;
 mod check;
 mod clocks;
 mod coverage;
 mod damage;
+mod flood;
 mod host;
 mod jobs;
 mod lifecycle;
+mod load;
 mod nemesis;
 mod network;
 mod operations;
@@ -72,6 +75,8 @@ mod watchdog;
 mod workers;
 mod world;
 
+#[doc(hidden)]
+pub use bottleneck::Traffic;
 #[doc(hidden)]
 pub use script::Script;
 #[doc(hidden)]

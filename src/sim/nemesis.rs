@@ -22,6 +22,7 @@ enum Fault {
     Partial,
     Role,
     Kind,
+    Mtu,
     Crash,
     Blackout,
     CrashOnSend,
@@ -48,6 +49,7 @@ const FAULTS: &[Fault] = &[
     Fault::Partial,
     Fault::Role,
     Fault::Kind,
+    Fault::Mtu,
     Fault::Crash,
     Fault::Blackout,
     Fault::CrashOnSend,
@@ -127,6 +129,10 @@ impl Nemesis {
             Fault::Partition | Fault::OneWay | Fault::Partial | Fault::Role | Fault::Kind => {
                 partition(world, fault, host, until);
             }
+            Fault::Mtu => {
+                world.network.mtu = world.random.pick(&[250, 500, 1000]);
+                partition(world, fault, host, until);
+            }
             Fault::Crash => world.crash(host, cuts_power),
             Fault::Blackout => {
                 world.coverage.hit(Path::Blackout);
@@ -195,6 +201,7 @@ fn partition<M: Plain>(world: &mut World<M>, fault: Fault, host: usize, until: T
         Fault::Role => (Hosts::ALL, side, Class::role(role), Path::RolePartition),
         Fault::Kind if random.bool() => (Hosts::ALL, rest, class, Path::KindPartition),
         Fault::Kind => (Hosts::ALL, side, class, Path::KindPartition),
+        Fault::Mtu => (Hosts::ALL, side, Class::LARGE, Path::TooLarge),
         _ => (side, rest, Class::ALL, Path::FullPartition),
     };
     world.network.cuts.push(Cut { from, to, class, until, path });
@@ -205,6 +212,7 @@ fn partition<M: Plain>(world: &mut World<M>, fault: Fault, host: usize, until: T
         let what = match fault {
             Fault::Role => role.to_string(),
             Fault::Kind => kind.into(),
+            Fault::Mtu => format!("more than {} bytes", world.network.mtu),
             _ => "all".into(),
         };
         let names = |hosts: Hosts| hosts.among(seated).names();

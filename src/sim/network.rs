@@ -1,4 +1,4 @@
-//! A network that loses, repeats, delays, garbles and partitions.
+//! A network that loses, repeats, delays, garbles, partitions and overflows.
 //!
 //! It decides each datagram's fate as it is sent. The world carries it from there.
 
@@ -8,6 +8,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::HOSTS;
+use super::bottleneck::Bottleneck;
 use super::coverage::{Coverage, Path};
 use super::random::RngExt;
 use crate::paxos::{Message, Role, Time};
@@ -46,6 +47,9 @@ pub struct Class(u32);
 
 impl Class {
     pub const ALL: Class = Class(u32::MAX);
+
+    /// Those that are larger than [`Network::mtu`].
+    pub const LARGE: Class = Class(1 << 31);
 
     pub fn role(destination: Role) -> Class {
         Class(1 << destination as u32)
@@ -136,6 +140,9 @@ pub struct Datagram {
 pub struct Network {
     pub link: LinkModel,
     pub cuts: Vec<Cut>,
+    /// What a cut of [`Class::LARGE`] lets through, in bytes of payload.
+    pub mtu: usize,
+    pub bottlenecks: Vec<Bottleneck>,
     /// Between these hosts, neither the link model nor a cut does any harm.
     pub healed: Hosts,
     /// When the last datagram on each link arrives.
@@ -148,23 +155,34 @@ pub struct Network {
 
 impl Network {
     pub fn new(link: LinkModel, random: Rng) -> Network {
-        let (cuts, healed, last_arrival, recent) = Default::default();
-        Network { link, cuts, healed, last_arrival, recent, echoes_left: ECHO_BUDGET, random }
+        let (cuts, bottlenecks, healed, last_arrival, recent) = Default::default();
+        let (mtu, echoes_left) = (1000, ECHO_BUDGET);
+        Network { link, cuts, mtu, bottlenecks, healed, last_arrival, recent, echoes_left, random }
     }
 
     /// When `datagram` arrives, and when its duplicate does. It may be garbled on the way.
     pub fn send(
         &mut self,
-        now: Time,
+        mut now: Time,
         datagram: &mut Datagram,
-        class: Class,
+        mut class: Class,
         coverage: &mut Coverage,
     ) -> [Option<Time>; 2] {
         let (from, to, link) = (datagram.from, datagram.to, self.link);
+        self.cuts.retain(|cut| now < cut.until);
+        for bottleneck in self.bottlenecks.iter_mut().filter(|it| it.carries(from, to)) {
+            let Some(passed_at) = bottleneck.pass(now, datagram.bytes.len()) else {
+                coverage.hit(Path::Overflow);
+                return [None, None];
+            };
+            now = passed_at;
+        }
         if self.healed.has(from) && self.healed.has(to) {
             return [Some(now + link.latency + self.random.up_to(link.jitter)), None];
         }
-        self.cuts.retain(|cut| now < cut.until);
+        if datagram.bytes.len() > self.mtu {
+            class.0 |= Class::LARGE.0;
+        }
         let stops = |cut: &&Cut| cut.from.has(from) && cut.to.has(to) && cut.class.overlaps(class);
         let cut = self.cuts.iter().find(stops).map(|cut| cut.path);
         if let Some(path) = cut.or_else(|| self.random.chance(link.loss).then_some(Path::Lost)) {

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+use super::bottleneck::Capacity;
 use super::network::LinkModel;
 use super::random::RngExt;
 use crate::machine::Retention;
@@ -34,6 +35,8 @@ pub struct Plan {
     /// Whether the state machine keeps its own files.
     pub persistent: bool,
     pub link: LinkModel,
+    /// The link that all of a host's datagrams leave through, if it is narrow.
+    pub uplink: Option<Capacity>,
     /// The least that a disk takes over one job.
     pub disk_time: Duration,
     /// The most that a worker, a turn of the loop or a timer is late by.
@@ -55,6 +58,7 @@ impl Plan {
             sealed: false,
             persistent: false,
             link: LinkModel::calm(Duration::from_micros(100)),
+            uplink: None,
             disk_time: Duration::from_micros(200),
             lateness: Duration::ZERO,
         }
@@ -91,6 +95,7 @@ impl Plan {
                 garbling: random.pick(&[0.0, 0.0, 0.0, 0.01]),
                 echo: random.pick(&[0.0, 0.0, 0.1, 0.6]),
             },
+            uplink: random.chance(0.25).then(|| Capacity::draw(random)),
             disk_time: Duration::from_micros(random.pick(&[20, 200, 200, 1000, 5000])),
             lateness: Duration::from_micros(random.pick(&[0, 50, 300, 2000])),
         }
@@ -123,6 +128,7 @@ impl fmt::Display for Plan {
         )?;
         writeln!(f, "founding={:?} version={}", self.founding, self.version)?;
         self.short_memory.iter().try_for_each(|retention| writeln!(f, "{retention:?}"))?;
+        self.uplink.iter().try_for_each(|uplink| writeln!(f, "uplinks: {uplink:?}"))?;
         write!(f, "{:?}\n{:?}", self.link, self.limits)
     }
 }

@@ -3,7 +3,8 @@
 //! In the *fault phase*, callers and faults act at random, and some runs end it with a long
 //! `standstill`. Then only a *majority* is healed, and each of its members must commit a command
 //! and serve a read, whatever the others do. Last, everything is healed, and every seat must come
-//! to hold the whole history. Some runs then go on with no callers, to see timers fire.
+//! to hold the whole history. Some runs then go on with no callers, to see timers fire, and
+//! some `flood` a narrow link.
 
 use std::time::Duration;
 
@@ -67,6 +68,9 @@ impl<'a, M: Plain> Run<'a, M> {
         self.heal_all()?;
         if self.world.agreement.version().engine >= 2 && self.world.random.chance(0.25) {
             self.world.check_idle()?;
+        }
+        if self.world.random.chance(0.05) {
+            self.world.flood(&mut self.workload)?;
         }
         Ok(())
     }

@@ -15,6 +15,8 @@
 //! | `pause`, `stall`, `stall_machine`, `slow`, `jump` NODES `for=` | holds the process, its disk or its state machine; sets the time of a sync; advances the clock |
 //! | `set_clock` NODES `ahead=` or `behind=` | sets the wall clock wrong, or with neither right |
 //! | `isolate` NODES, `cut from= to= kind=`, `loss` PERCENT, `heal` | breaks and mends the network |
+//! | `limit` KBITS `from= to= queue=`, `mtu` BYTES `from= to=` | puts one narrow link, with a queue of so many bytes, under all those paths; has them drop larger datagrams |
+//! | `load` NODES `in_flight= rate= bytes=` | keeps so many commands unanswered, or submits so many a second, during every `wait`; with neither, ends that |
 //! | `record`, `replay` | delivers every datagram since `record` again, lost ones too |
 //! | `submit` NODES `count= bytes= keyed= within= timer=`, `retry` NODES `command=` | writes, with a deadline or so as to set a timer |
 //! | `read`, `queue`, `lead` NODES, `add`, `move`, `remove` NODES `at= host=` | the other calls |
@@ -34,9 +36,11 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::HOSTS;
+use super::bottleneck::{Bottleneck, Capacity, Traffic};
 use super::callers::Request;
 use super::coverage::Path;
 use super::host::address;
+use super::load::Load;
 use super::network::{Class, Cut, Hosts};
 use super::plan::Plan;
 use super::subject::{Initial, Registers};
@@ -56,6 +60,7 @@ const AFTERMATH: Duration = Duration::from_millis(20);
 pub struct Script {
     world: World<Registers>,
     requests: Vec<Request>,
+    loads: Vec<Load>,
 }
 
 /// What follows a command's verb.
@@ -161,7 +166,7 @@ impl Script {
             world.run_until(Duration::from_millis(1250) + world.plan.link.latency * 30)?;
         }
         world.trace = Some(Vec::new());
-        Ok(Script { world, requests: Vec::new() })
+        Ok(Script { world, requests: Vec::new(), loads: Vec::new() })
     }
 
     /// Runs one command, and returns the messages and the news that came of it.
@@ -195,6 +200,11 @@ impl Script {
         counts.filter(|&(kind, count)| count > 0 && kind != "heartbeat").collect()
     }
 
+    /// What the narrow links have been offered since the last call.
+    pub fn take_traffic(&mut self) -> Traffic {
+        self.world.network.bottlenecks.iter_mut().map(Bottleneck::take_traffic).sum()
+    }
+
     /// Delivers what `source` has recorded to this cluster's nodes of the same names.
     pub fn overhear(&mut self, source: &mut Script) {
         self.world.recording = source.world.recording.take();
@@ -205,7 +215,7 @@ impl Script {
         let world = &mut self.world;
         let cut = |from, to, class| Cut { from, to, class, until: Time::MAX, path: Path::Lost };
         match verb {
-            "wait" => world.run_until(world.now + duration(arguments.word()?)?)?,
+            "wait" => world.run_under(&mut self.loads, duration(arguments.word()?)?)?,
             "watch" => world.watch(duration(arguments.word()?)?)?,
             "answer" => self.await_answers(arguments.hosts()?)?,
             "settle" => {
@@ -232,6 +242,18 @@ impl Script {
                 world.network.cuts.push(cut(arguments.side("from")?, arguments.side("to")?, class));
             }
             "loss" => world.network.link.loss = arguments.word()?.parse::<f64>()? / 100.0,
+            "limit" => {
+                let kilobits = arguments.word()?.parse()?;
+                let capacity =
+                    Capacity { kilobits, queue_bytes: arguments.text("queue")?.parse()? };
+                let (from, to) = (arguments.side("from")?, arguments.side("to")?);
+                world.network.bottlenecks.push(Bottleneck::new(from, to, capacity));
+            }
+            "mtu" => {
+                world.network.mtu = arguments.word()?.parse()?;
+                let (from, to) = (arguments.side("from")?, arguments.side("to")?);
+                world.network.cuts.push(cut(from, to, Class::LARGE));
+            }
             "mend" => world.mend_machines(),
             "heal" => world.network.cuts.clear(),
             "record" => world.recording = Some(Vec::new()),
@@ -338,6 +360,12 @@ impl Script {
                         self.requests.push(request);
                     }
                 }
+            }
+            "load" => {
+                let (in_flight, rate) = (arguments.get("in_flight", 0)?, arguments.get("rate", 0)?);
+                let load = Load::new(host, in_flight, rate, arguments.get("bytes", 0)?);
+                self.loads.retain(|old| old.host != host);
+                self.loads.extend((in_flight > 0 || rate > 0).then_some(load));
             }
             "retry" => {
                 let request = self.requests.get(arguments.text("command")?.parse::<usize>()?);

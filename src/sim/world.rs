@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+use super::bottleneck::uplinks;
 use super::check::{Agreement, Checked, History, Violation, require};
 use super::coverage::Coverage;
 use super::host::Host;
@@ -125,7 +126,7 @@ impl<M: Plain> World<M> {
             let seed = if number == TWIN { random.get_seed() } else { random.u64(..) };
             Host::new(number, &plan, initial.clone(), seed)
         };
-        World {
+        let mut world = World {
             now: Time::ZERO,
             hosts: (0..HOSTS.len()).map(host).collect(),
             network: Network::new(plan.link, random.fork()),
@@ -145,7 +146,9 @@ impl<M: Plain> World<M> {
             scheduled: 0,
             plan,
             random,
-        }
+        };
+        world.network.bottlenecks.extend(world.plan.uplink.into_iter().flat_map(uplinks));
+        world
     }
 
     /// Moves time on to the next event and returns it with its host, or to `end` if that is sooner.

@@ -33,8 +33,6 @@ pub struct CatchUp {
     /// Since when the log has stopped short, with no growth and no new ballot.
     stuck_since: Option<Time>,
     fetch: Option<Fetch>,
-    /// The last fetch has ended, so whatever is still missing is not merely on its way.
-    eager: bool,
     /// When the first survey went out, and the timer for the next.
     survey: Option<(Time, Retry)>,
     /// Until then, a peer that has compacted the next slot does not count as knowing it.
@@ -43,13 +41,43 @@ pub struct CatchUp {
     recheck_at: Time,
 }
 
-/// The probe in flight to a peer that is ahead.
+/// The slots that a peer has been asked for.
 #[derive(Debug)]
 struct Fetch {
-    to: NodeId,
+    from: NodeId,
     nonce: u64,
-    pages: u32,
-    retry: Retry,
+    flight: Flight,
+    /// What its slots have lately cost, which is all that is known of those to come.
+    slot_bytes: usize,
+}
+
+impl Fetch {
+    /// Asks for the slots that are missing, as far as the path allows, or for none but lost ones if
+    /// `is_ending`. Returns false if the source has let the timer run out.
+    fn poll(&mut self, is_ending: bool, source: &mut Peer, log: &Log, io: &mut Io) -> bool {
+        let (known, timeout) = (source.chosen.min(log.backlog_end()), source.path.fetch_timeout());
+        let (flight, pace) = (&mut self.flight, &mut source.path.fetches);
+        let wanted = |slot| {
+            (log.chosen()..known).contains(&Slot(slot))
+                && log.learner.is_hole(Slot(slot), &log.acceptor)
+        };
+        flight.find_losses(pace, io);
+        let overdue = flight.time_out(timeout, wanted, pace, io);
+        flight.next = if flight.is_empty() { 0 } else { flight.next }.max(log.chosen().0);
+        let (end, size) = (if is_ending { 0 } else { known.0 }, self.slot_bytes);
+        let taken = flight.take_batch(end, |slot| wanted(slot).then_some(size), pace, io);
+        let again = overdue.is_some() || taken.iter().any(|&(_, again)| again);
+        let slots = overdue.iter().flatten().copied().chain(taken.iter().map(|&(slot, _)| slot));
+        for ranges in runs(slots, usize::MAX).chunks(Page::runs(log.value_bytes())) {
+            // The slots may be larger than those before them, but the answer must stay small.
+            let bytes: usize = ranges.iter().map(|&(_, count)| count as usize * size).sum();
+            let pages = (2 * bytes / log.value_bytes() + ranges.len()) as u32;
+            let ranges = ranges.iter().map(|&(first, count)| (Slot(first), count)).collect();
+            io.send(self.from, Message::Probe(Probe { nonce: self.nonce, ranges, pages }), again);
+            io.wake_at(io.now + timeout);
+        }
+        overdue.is_none()
+    }
 }
 
 /// How far the log must reach, and how long the hole filler may leave that to a leader.
@@ -88,34 +116,45 @@ impl CatchUp {
     /// Step 1, while a peer is ahead. Returns the peer to download a snapshot from, if need be.
     pub fn fetch(&mut self, log: &Log, peers: &mut Peers, io: &mut Io) -> Option<NodeId> {
         let (now, chosen) = (io.now, log.chosen());
-        let mut retry = Retry::new(now);
-        if let Some(fetch) = &mut self.fetch {
-            let timeout = peers.get(fetch.to).map_or(FIRST_TIMEOUT, |peer| peer.path.timeout());
-            if !fetch.retry.fire(timeout, io) {
-                return None;
-            }
-            peers.update(fetch.to, |peer| peer.probes_in_vain += u32::from(fetch.pages == 0));
-            peers.update(fetch.to, |peer| peer.path.pace.adapt(fetch.pages));
-            retry = fetch.retry;
-        } else {
-            // What a peer has just said is chosen may be a moment behind, on another socket.
-            let since = *self.behind_since.get_or_insert(now);
-            if !self.eager && !io.due(since + 2 * COMMIT_DELAY) {
-                return None;
-            }
+        // What a peer has just said is chosen may be a moment behind, on another socket.
+        let since = *self.behind_since.get_or_insert(now);
+        if self.fetch.is_none() && !io.due(since + 2 * COMMIT_DELAY) {
+            return None;
         }
-        let source = self.sources(chosen, peers, now).max_by_key(|peer| {
-            let cost = (peer.probes_in_vain, peer.path.round_trip.typical());
-            (peer.compacted <= chosen, std::cmp::Reverse(cost))
+        let current = self.fetch.as_ref().map(|fetch| fetch.from);
+        let best = self.sources(chosen, peers, now).min_by_key(|peer| {
+            // To change sources costs a round trip, so another must be clearly nearer.
+            let weight = if current == Some(peer.node) { 3 } else { 4 };
+            // The leader's link is the one that everybody needs.
+            let leads = peer.says(now, |said| said.claim.leader == Some(peer.node));
+            let weight = if leads { weight * 2 } else { weight };
+            (peer.compacted > chosen, peer.probes_in_vain, peer.path.round_trip.typical() * weight)
         })?;
-        if source.compacted > chosen {
+        if best.compacted > chosen {
             self.fetch = None;
-            return Some(source.node);
+            return Some(best.node);
         }
-        let probe = probe_for(source.chosen, source.path.pace.datagrams(), log, io);
-        self.fetch = Some(Fetch { to: source.node, nonce: probe.nonce, pages: 0, retry });
-        io.send(source.node, Message::Probe(probe), retry.attempts > 0);
-        io.wake_at(now + source.path.timeout());
+        let best = best.node;
+        if let Some(fetch) = self.fetch.as_mut().filter(|fetch| fetch.from != best)
+            && let Some(source) = peers.get_mut(fetch.from)
+        {
+            // What is on its way from the last source is waited for, unless that falls silent.
+            if fetch.poll(true, source, log, io) && !fetch.flight.is_empty() {
+                return None;
+            }
+        }
+        self.fetch.take_if(|fetch| fetch.from != best);
+        let fetch = self.fetch.get_or_insert_with(|| Fetch {
+            from: best,
+            nonce: io.random.u64(1..),
+            flight: Flight::default(),
+            slot_bytes: cost(log.value_bytes()),
+        });
+        let source = peers.get_mut(best)?;
+        if !fetch.poll(false, source, log, io) {
+            source.probes_in_vain += 1;
+            io.wake_at(now);
+        }
         None
     }
 
@@ -129,7 +168,7 @@ impl CatchUp {
         io: &mut Io,
     ) -> Option<u64> {
         let (now, chosen) = (io.now, log.chosen());
-        (self.fetch, self.eager, self.behind_since) = (None, false, None);
+        (self.fetch, self.behind_since) = (None, None);
         self.recheck_sources(log, peers, io);
         let claimed = peers.reachable(now).any(|peer| peer.chosen > chosen);
         let Some(goal) = goal.filter(|goal| goal.end > chosen || claimed) else {
@@ -175,10 +214,12 @@ impl CatchUp {
         let Some(peer) = peers.get_mut(from) else { return };
         (peer.compacted, peer.probes_in_vain) = (report.compacted, 0);
         if let Some(fetch) = self.fetch.as_mut().filter(|fetch| fetch.nonce == report.nonce) {
-            (fetch.pages, fetch.retry) = (fetch.pages + 1, Retry::new(now));
-            if report.last {
-                peer.path.pace.adapt(fetch.pages);
-                (self.fetch, self.eager) = (None, true);
+            let (first, count) = (report.first.0, report.values.len());
+            fetch.flight.arrived(first..first + count as u64, &mut peer.path.fetches, now);
+            let bytes: usize = report.values.iter().map(|value| value.len()).sum();
+            if let Some(slot_bytes) = cost(bytes.max(count)).checked_div(count) {
+                fetch.slot_bytes = (fetch.slot_bytes * 3 + slot_bytes).div_ceil(4);
+            } else {
                 // It has restarted and knows less than it did, if this is lower.
                 peer.chosen = report.chosen;
             }

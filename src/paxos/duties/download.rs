@@ -1,8 +1,8 @@
 //! Fetching a snapshot, when the next slot is compacted at every peer that has it, or this
 //! node's state is damaged.
 //!
-//! The receiver drives: it asks for a round of numbered pieces, and then for those that were lost
-//! and some more. Pieces go to a file as soon as they follow on, so only a window is in memory.
+//! The receiver drives: it asks for numbered pieces as fast as the path delivers them, and again
+//! for those that were lost. Pieces go to a file as soon as they follow on, so few are in memory.
 
 use std::collections::BTreeMap;
 
@@ -35,9 +35,7 @@ pub struct Download {
     next: u64,
     early: BTreeMap<u64, Bytes>,
     piece_at: Time,
-    /// The last piece asked for in this round, and how many have arrived.
-    round: Option<(u64, u32)>,
-    retry: Retry,
+    flight: Flight,
 }
 
 /// How a download has ended.
@@ -64,20 +62,18 @@ impl Downloader {
             if download.snapshot.is_some() && now < download.piece_at + SUPERSEDED {
                 return;
             }
-            *download = Download { snapshot: Some(snapshot), ..Download::new(from.node, now) };
+            // The request for the first piece stands, unless it was for another snapshot's.
+            if download.snapshot.is_some() {
+                *download = Download::new(from.node, now);
+            }
+            download.snapshot = Some(snapshot);
         }
         let wanted = download.next..snapshot.pieces().min(download.next + WINDOW_PIECES);
         if !wanted.contains(&number) || download.early.insert(number, bytes).is_some() {
             return;
         }
-        (download.piece_at, download.retry) = (now, Retry::new(now));
-        if let Some((last, received)) = &mut download.round {
-            *received += 1;
-            if number == *last {
-                from.path.pace.adapt(*received);
-                download.round = None;
-            }
-        }
+        download.piece_at = now;
+        download.flight.arrived(number..number + 1, &mut from.path.fetches, now);
     }
 
     /// `has_rival` says that some running peer is ahead, so that a lost source can be replaced.
@@ -116,7 +112,7 @@ impl Downloader {
         }
         let has_room = self.appending_bytes < log.limits.unsynced_bytes;
         if let Some(source) = peers.get_mut(download.from).filter(|_| !whole && has_room) {
-            download.ask_for_pieces(&mut source.path, Page::runs(log.value_bytes()), io);
+            download.ask_for_pieces(&mut source.path, log.value_bytes(), io);
         }
         (whole && self.appending_bytes == 0).then_some(Outcome::Whole)
     }
@@ -140,26 +136,30 @@ impl Downloader {
 
 impl Download {
     pub fn new(from: NodeId, now: Time) -> Download {
-        Download { from, piece_at: now, retry: Retry::new(now), ..Download::default() }
+        Download { from, piece_at: now, ..Download::default() }
     }
 
     pub fn received_bytes(&self) -> u64 {
         self.snapshot.map_or(0, |id| id.bytes.min(self.next * u64::from(id.piece_bytes)))
     }
 
-    fn ask_for_pieces(&mut self, path: &mut path::Path, most_runs: usize, io: &mut Io) {
-        if let Some((_, received)) = self.round {
-            if !self.retry.fire(path.timeout(), io) {
-                return;
-            }
-            path.pace.adapt(received);
-        }
+    fn ask_for_pieces(&mut self, path: &mut path::Path, value_bytes: usize, io: &mut Io) {
+        let (timeout, pace) = (path.fetch_timeout(), &mut path.fetches);
+        let wanted = |number| number >= self.next && !self.early.contains_key(&number);
+        self.flight.find_losses(pace, io);
+        let overdue = self.flight.time_out(timeout, wanted, pace, io).unwrap_or_default();
         let end = self.snapshot.map_or(1, SnapshotId::pieces).min(self.next + WINDOW_PIECES);
-        let missing = (self.next..end).filter(|number| !self.early.contains_key(number));
-        let pieces = runs(missing.take(path.pace.datagrams() as usize), most_runs);
-        let last = pieces.last().map_or(0, |&(first, count)| first + u64::from(count) - 1);
-        let retry = self.round.replace((last, 0)).is_some();
-        io.send(self.from, Message::Fetch { snapshot: self.snapshot, pieces }, retry);
-        io.wake_at(io.now + path.timeout());
+        let size = |number| wanted(number).then_some(cost(value_bytes));
+        let taken = self.flight.take_batch(end, size, pace, io);
+        let again = !overdue.is_empty() || taken.iter().any(|&(_, again)| again);
+        let numbers: Vec<_> = overdue.into_iter().chain(taken.iter().map(|it| it.0)).collect();
+        for numbers in numbers.chunks(MAX_PAGES as usize) {
+            for pieces in runs(numbers.iter().copied(), usize::MAX).chunks(Page::runs(value_bytes))
+            {
+                let fetch = Message::Fetch { snapshot: self.snapshot, pieces: pieces.into() };
+                io.send(self.from, fetch, again);
+            }
+            io.wake_at(io.now + timeout);
+        }
     }
 }

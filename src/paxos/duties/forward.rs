@@ -4,9 +4,7 @@
 //! then their origin sends them again.
 
 use super::*;
-
-/// The most entries that one retry forwards again.
-const RETRY_ENTRIES: usize = 64;
+use crate::paxos::outbox::Stream;
 
 /// After this many retries, they go through each of the other nodes in turn.
 const DIRECT_RETRIES: u32 = 4;
@@ -15,9 +13,12 @@ const DIRECT_RETRIES: u32 = 4;
 pub struct Forwarder {
     /// Where the entries that are out were sent, and under which highest ballot.
     target: Option<(NodeId, Ballot)>,
+    /// The target has yet to hear what this node needs.
+    redirected: bool,
+    /// The entries of `origin`, which have arrived once they show up in the log.
+    flight: Flight,
+    origin: Origin,
     retry: Retry,
-    /// How long forwarded entries take to show up in the log.
-    latency: Latency,
     /// Since when this node has been relaying others' work to no effect.
     relaying_since: Option<Time>,
 }
@@ -35,9 +36,11 @@ impl Forwarder {
         self.relaying_since = None;
     }
 
-    pub fn note_own_progress(&mut self, now: Time) {
-        if self.target.is_some() && self.retry.attempts == 0 {
-            self.latency.record(now.saturating_sub(self.retry.since));
+    pub fn note_own_progress(&mut self, outbox: &Outbox, peers: &mut Peers, now: Time) {
+        let stream = outbox.current();
+        if let Some((next, _)) = self.target.filter(|_| stream.origin == self.origin) {
+            let (flight, applied) = (&mut self.flight, 0..stream.applied);
+            peers.update(next, |peer| flight.arrived(applied, &mut peer.path.forwards, now));
         }
         self.retry = Retry::new(now);
     }
@@ -46,47 +49,73 @@ impl Forwarder {
         self.target = None;
     }
 
-    /// Sends this node's work towards the leader. With none, a node that cannot lead sends its
-    /// work to one that can. Returns where it went, if it had to be sent again.
-    pub fn poll(
-        &mut self,
-        needs: Needs,
-        highest: Ballot,
-        outbox: &mut Outbox,
-        view: &View,
-        io: &mut Io,
-    ) -> Option<NodeId> {
-        let (now, peers, window) = (io.now, view.peers, view.log.window());
+    /// Turns towards the leader. With none, a node that cannot lead turns to one that can.
+    pub fn aim(&mut self, highest: Ballot, outbox: &mut Outbox, view: &View) {
+        let (now, peers) = (view.own.now, view.peers);
         let able = || peers.all.iter().rfind(|peer| peer.is_eligible(now) && !view.is_eligible());
         let next = view.leader.map(|leader| leader.next_hop).or_else(|| Some(able()?.node));
         let target = next.map(|next| (next, highest));
-        let redirected = std::mem::replace(&mut self.target, target) != target;
-        let next = next?;
-        if redirected {
+        self.redirected = std::mem::replace(&mut self.target, target) != target;
+        if self.redirected && target.is_some() {
             self.retry = Retry::new(now);
             outbox.rewind();
         }
-        let mut entries = Vec::from_iter(needs.entry.clone().filter(|_| redirected));
-        if view.own.place == Place::Seated {
-            outbox.seal_when_due(window, view.own.writing_since, io);
-            while let Some(pending) = outbox.dispatch(window, Route::Forwarded) {
-                entries.push(pending.bytes.clone());
-            }
+        let Stream { origin, sent, .. } = *outbox.current();
+        if self.redirected || origin != self.origin {
+            (self.flight, self.origin) = (Flight::default(), origin);
         }
-        if redirected || !entries.is_empty() {
-            pack(&entries, needs.settle, view, |forward| io.send(next, forward, false));
+        self.flight.next = sent;
+    }
+
+    /// Sends this node's work where it has aimed. Returns where it went, if it was sent again.
+    pub fn poll(
+        &mut self,
+        needs: Needs,
+        own: Condition,
+        outbox: &mut Outbox,
+        log: &Log,
+        peers: &mut Peers,
+        io: &mut Io,
+    ) -> Option<NodeId> {
+        let ((next, _), now, window) = (self.target?, io.now, log.window());
+        let timeout = peers.get(next)?.path.forwards.latency.timeout().max(peers.timeout(now) * 2);
+        let is_overdue = self.retry.fire(timeout, io);
+        let turn = self.retry.attempts.checked_sub(DIRECT_RETRIES).filter(|_| is_overdue);
+        let others = || peers.reachable(now).map(|peer| peer.node).cycle();
+        let to = turn.and_then(|turn| others().nth(turn as usize % 60)).unwrap_or(next);
+        let path = &mut peers.get_mut(next)?.path;
+        if is_overdue && !self.flight.is_empty() {
+            self.flight.start_over(&mut path.forwards, now);
+            path.gauge.doubt();
         }
 
-        if !self.retry.fire(self.latency.timeout().max(peers.timeout(now) * 2), io) {
-            return None;
+        let is_asking = self.redirected || is_overdue;
+        let mut entries = Vec::from_iter(needs.entry.filter(|_| is_asking));
+        let mut again = is_overdue;
+        if own.place == Place::Seated {
+            // While entries wait for the path, the next one may as well fill up.
+            let stream = outbox.current();
+            let waiting = (stream.end() - stream.sent) as usize * log.value_bytes();
+            if waiting < self.flight.room(&mut path.forwards, now) {
+                outbox.seal_when_due(window, own.writing_since, io);
+            } else {
+                self.flight.hold(1, &mut path.forwards, io);
+            }
+            let stream = outbox.current();
+            let end = stream.end().min(stream.applied + window);
+            let size = |sequence| stream.unapplied(sequence).map(|entry| cost(entry.len()));
+            for (sequence, is_repeat) in self.flight.take(end, size, &mut path.forwards, io) {
+                entries.extend(outbox.current().unapplied(sequence).cloned());
+                again |= is_repeat;
+                if !is_repeat {
+                    outbox.dispatch(window, Route::Forwarded);
+                }
+            }
         }
-        let turn = self.retry.attempts.checked_sub(DIRECT_RETRIES);
-        let mut others = peers.reachable(now).map(|peer| peer.node).cycle();
-        let to = turn.and_then(|turn| others.nth(turn as usize % 60)).unwrap_or(next);
-        let mut entries = Vec::from_iter(needs.entry);
-        entries.extend(outbox.outstanding().take(RETRY_ENTRIES).cloned());
-        pack(&entries, needs.settle, view, |forward| io.send(to, forward, true));
-        Some(to)
+        if is_asking || !entries.is_empty() {
+            pack(&entries, needs.settle, log, |forward| io.send(to, forward, again));
+        }
+        is_overdue.then_some(to)
     }
 
     /// Passes a peer's work on to the leader. Returns true if this node should take over instead.
@@ -115,8 +144,8 @@ impl Forwarder {
 }
 
 /// Packs `entries` into as few Forwards as will hold them, and into one at least.
-fn pack(entries: &[Bytes], settle: Slot, view: &View, mut send: impl FnMut(Message)) {
-    let (mut entries, room) = (entries.iter().peekable(), view.log.value_bytes());
+fn pack(entries: &[Bytes], settle: Slot, log: &Log, mut send: impl FnMut(Message)) {
+    let (mut entries, room) = (entries.iter().peekable(), log.value_bytes());
     let mut batch = Vec::with_capacity(room);
     loop {
         while let Some(entry) =

@@ -95,8 +95,8 @@ impl Founder {
             false => blank.clone().find(|peer| peer.node == host.node())?.member,
         };
         let seats = hosts.iter().map(|host| (host.clone(), holder(host))).collect();
-        let (window, value_bytes) = (view.log.window(), view.log.value_bytes());
         let version = blank.map(Peer::version).fold(version, Version::common);
+        let (window, value_bytes) = (view.log.limits.window_at(version), view.log.value_bytes());
         Some(Genesis { cluster: ClusterId(0), window, value_bytes, seats, version })
     }
 }

@@ -7,6 +7,7 @@ pub mod checkpoints;
 pub mod clocks;
 pub mod divergence;
 pub mod download;
+mod followers;
 pub mod forward;
 pub mod founding;
 pub mod health;
@@ -23,14 +24,16 @@ pub mod upgrade;
 pub mod upload;
 pub mod writer;
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::acceptor::MAX_PAGES;
 use super::electorate::{Electorate, Voters};
 use super::entry::{Control, Kind, split_entries};
+use super::flight::{Flight, cost};
 use super::journal::{Journal, WRITE_BYTES};
 use super::leadership::{Condition, View};
-use super::path::{FIRST_TIMEOUT, Latency, Retry};
+use super::path::{Latency, Retry};
 use super::peers::{HEARTBEAT_INTERVAL, Peer, Peers, Sender};
 use super::proposer::{Proposer, Vacancy};
 use super::roll_call::RollCall;

@@ -1,17 +1,14 @@
 //! Leading: one Prepare, then Accepts for as long as nobody takes over.
 
-use std::collections::VecDeque;
-
+use super::followers::Followers;
 use super::*;
 use crate::paxos::{intake::Intake, learner::Learner};
-
-/// The most slots that one retry sends to one peer.
-const RETRY_SLOTS: usize = 64;
 
 /// One ballot of this node's: a proposer, with its queue and its timers.
 pub struct Term {
     proposer: Proposer,
     intake: Intake,
+    followers: Followers,
     /// Somebody waits for the slots below this, so they are filled even with nothing to write.
     settle: Slot,
     won: bool,
@@ -22,11 +19,6 @@ pub struct Term {
     in_vain_since: Option<Time>,
     /// When it last moved on, or had nothing to do.
     progress_at: Time,
-    /// When the proposals below each bound were first sent.
-    sent: VecDeque<(Slot, Time)>,
-    /// Slots below this may have been sent twice, so their replies time nothing.
-    resent: Slot,
-    commit_at: Option<Time>,
     /// The last entry of no origin that this node has queued.
     offered: Option<Bytes>,
 }
@@ -58,20 +50,20 @@ impl Term {
         let prepare = Message::Prepare { ballot: proposer.ballot(), first };
         io.counters.ballots_started += 1;
         peers.all.iter_mut().for_each(|peer| peer.path.retry = Retry::new(io.now));
-        broadcast(std::slice::from_ref(&prepare), peers, io);
+        for peer in peers.heard(io.now).filter(|peer| !peer.guest) {
+            io.send(peer.node, prepare.clone(), false);
+        }
         io.loopback = Some(prepare);
         Term {
             proposer,
             intake: Intake::default(),
+            followers: Followers::default(),
             settle: Slot(0),
             won: false,
             one_shot,
             served: false,
             in_vain_since: Some(io.now),
             progress_at: io.now,
-            sent: VecDeque::new(),
-            resent: Slot(0),
-            commit_at: None,
             offered: None,
         }
     }
@@ -113,19 +105,27 @@ impl Term {
         peers: &mut Peers,
         io: &mut Io,
     ) {
+        self.followers.repair(&self.proposer, log, peers, io);
         if self.won || self.proposer.is_prepared(log.electorate()) {
             let route = if self.won { Route::Direct } else { Route::Prepared };
             io.counters.ballots_won += u64::from(!self.won);
             self.won = true;
+            let origin = outbox.own().origin;
+            let was_backed_up = self.intake.holds(origin);
             if own.place == Place::Seated {
-                outbox.seal_when_due(log.window(), own.writing_since, io);
+                // While entries wait for the paths, the next one may as well fill up.
+                if !was_backed_up {
+                    outbox.seal_when_due(log.window(), own.writing_since, io);
+                }
                 self.take_own_entries(route, outbox, log);
             }
             self.propose(log, peers, io);
+            if was_backed_up && !self.intake.holds(origin) {
+                io.wake_at(io.now);
+            }
         }
         self.retry_prepare(log.electorate(), peers, io);
-        self.retry_accepts(log, peers, io);
-        self.poll_commit(peers, io);
+        self.followers.commit(self.has_more(), &self.proposer, peers, io);
     }
 
     /// Says so if the term has done its work, or cannot do it.
@@ -140,9 +140,10 @@ impl Term {
     }
 
     /// Announces all that it got chosen. Returns how long it ran, if that was in vain.
-    pub fn end(mut self, peers: &mut Peers, io: &mut Io) -> Option<Duration> {
-        self.announce_commit(peers, io);
-        self.in_vain_since.filter(|_| !self.is_idle()).map(|since| io.since(since))
+    pub fn end(self, io: &mut Io) -> Option<Duration> {
+        let in_vain = self.in_vain_since.filter(|_| !self.is_idle()).map(|since| io.since(since));
+        self.followers.dismiss(&self.proposer, io);
+        in_vain
     }
 
     pub fn on_promise(&mut self, from: Sender, promise: Promise, peers: &mut Peers, io: &mut Io) {
@@ -162,12 +163,10 @@ impl Term {
         peers: &mut Peers,
         now: Time,
     ) {
-        let news = self.proposer.accepted(from.member, votes, electorate, learner);
-        if let (Some(slot), Some(peer)) = (news, peers.get_mut(from.node)) {
-            peer.path.retry = Retry::new(now);
-            if let Some(sent_at) = self.sent_at(slot).filter(|_| slot >= self.resent) {
-                peer.path.voting.record(now.saturating_sub(sent_at));
-            }
+        self.proposer.accepted(from.member, votes, electorate, learner);
+        let (ballot, first, end) = votes;
+        if ballot == self.ballot() {
+            self.followers.on_accepted(from, first..end, peers, now);
         }
     }
 
@@ -181,20 +180,19 @@ impl Term {
         self.progress_at = now;
         if own {
             self.in_vain_since = None;
-            self.commit_at.get_or_insert(now + COMMIT_DELAY);
+            self.followers.note_chosen(now);
         }
-        while self.sent.pop_front_if(|&mut (end, _)| end <= slot + 1).is_some() {}
         true
     }
 
-    fn sent_at(&self, slot: Slot) -> Option<Time> {
-        let batch = self.sent.partition_point(|&(end, _)| end <= slot);
-        self.sent.get(batch).map(|&(_, at)| at)
+    fn is_idle(&self) -> bool {
+        self.won && self.proposer.chosen() == self.proposer.next() && !self.has_more()
     }
 
-    fn is_idle(&self) -> bool {
+    /// Whether anything waits for a slot.
+    fn has_more(&self) -> bool {
         let next = self.proposer.next();
-        self.won && self.proposer.chosen() == next && self.intake.is_empty() && self.settle <= next
+        !self.intake.is_empty() || self.settle > next || self.proposer.is_recovering()
     }
 
     fn take_own_entries(&mut self, route: Route, outbox: &mut Outbox, log: &Log) {
@@ -207,13 +205,14 @@ impl Term {
         }
     }
 
-    /// Fills every slot that the window, the promises and the queue allow.
+    /// Fills every slot that the window, the promises, the queue and the paths allow.
     fn propose(&mut self, log: &Log, peers: &mut Peers, io: &mut Io) {
         let (value_bytes, electorate) = (log.value_bytes(), log.electorate());
         let seat = log.agreed.membership().serving().find(|seat| seat.node == peers.own.node);
         let number = seat.map_or(0, |seat| seat.number);
         let (first, mut values) = (self.proposer.next(), Vec::new());
-        while log.has_room(self.proposer.next() + 1) {
+        let mut room = self.followers.room(first, log, peers, io.now);
+        while room > 0 && log.has_room(self.proposer.next() + 1) {
             let slot = self.proposer.next();
             // The window of a change is crossed first, so the next change finds this one done.
             let crossing = electorate.switch().is_some_and(|switch| slot < switch);
@@ -232,16 +231,17 @@ impl Term {
                 },
             };
             io.counters.no_ops += u64::from(value.is_empty());
+            room = room.saturating_sub(cost(value.len()));
             self.proposer.propose(value.clone());
             values.push(value);
+        }
+        self.followers.send(&self.proposer, log, peers, io);
+        if room == 0 && self.has_more() {
+            self.followers.hold(peers, io);
         }
         if values.is_empty() {
             return;
         }
-        self.sent.push_back((self.proposer.next(), io.now));
-        let slots = first.until(self.proposer.next());
-        broadcast(&self.accepts(slots.zip(&values), value_bytes), peers, io);
-        self.note_announced(peers);
         let (ballot, chosen) = (self.ballot(), self.proposer.chosen());
         io.loopback = Some(Message::Accept(Accept { ballot, first, values, chosen }));
     }
@@ -260,89 +260,5 @@ impl Term {
                 io.send(peer.node, Message::Prepare { ballot: self.ballot(), first }, true);
             }
         }
-    }
-
-    /// Sends undecided slots again to the voters that have not answered. A voter that missed a
-    /// slot which the others chose is left to fill the hole itself.
-    fn retry_accepts(&mut self, log: &Log, peers: &mut Peers, io: &mut Io) {
-        let now = io.now;
-        for peer in peers.heard(now) {
-            let (Some(member), path) = (peer.member, &mut peer.path) else { continue };
-            let mut unanswered = self.proposer.unanswered(member, log.electorate()).peekable();
-            let Some(sent_at) = unanswered.peek().and_then(|&(slot, _)| self.sent_at(slot)) else {
-                continue;
-            };
-            if path.retry.since < sent_at {
-                path.retry = Retry::new(sent_at);
-            }
-            let timeout = path.timeout();
-            if path.retry.fire(timeout, io) {
-                let overdue = |slot| self.sent_at(slot).is_some_and(|at| at + timeout <= now);
-                let slots = unanswered.take(RETRY_SLOTS).take_while(|&(slot, _)| overdue(slot));
-                for accept in self.accepts(slots, log.value_bytes()) {
-                    io.send(peer.node, accept, true);
-                }
-                self.resent = self.proposer.next();
-            }
-        }
-    }
-
-    /// Tells those who wait what was chosen at once, and the rest when no Accept has done so.
-    fn poll_commit(&mut self, peers: &mut Peers, io: &mut Io) {
-        let Some(commit_at) = self.commit_at else { return };
-        if io.due(commit_at) {
-            return self.announce_commit(peers, io);
-        }
-        let (ballot, chosen) = (self.ballot(), self.proposer.chosen());
-        for peer in peers.all.iter_mut().filter(|peer| peer.wants_commit) {
-            (peer.wants_commit, peer.told) = (false, chosen);
-            io.send(peer.node, Message::Commit { ballot, chosen }, false);
-        }
-    }
-
-    fn announce_commit(&mut self, peers: &mut Peers, io: &mut Io) {
-        if self.commit_at.is_some() {
-            let (ballot, chosen) = (self.ballot(), self.proposer.chosen());
-            for peer in peers.heard(io.now).filter(|peer| peer.told < chosen) {
-                io.send(peer.node, Message::Commit { ballot, chosen }, false);
-            }
-            self.note_announced(peers);
-        }
-    }
-
-    fn note_announced(&mut self, peers: &mut Peers) {
-        self.commit_at = None;
-        peers.all.iter_mut().for_each(|peer| peer.wants_commit = false);
-    }
-
-    /// Packs proposals into as few Accepts as will hold them.
-    fn accepts<'a>(
-        &self,
-        proposals: impl Iterator<Item = (Slot, &'a Value)>,
-        value_bytes: usize,
-    ) -> Vec<Message> {
-        let (ballot, chosen) = (self.ballot(), self.proposer.chosen());
-        let (mut accepts, mut page) = (Vec::new(), Page::new(value_bytes));
-        for (slot, value) in proposals {
-            if let Some(Message::Accept(last)) = accepts.last_mut()
-                && last.first + last.values.len() as u64 == slot
-                && page.take_value(value)
-            {
-                last.values.push(value.clone());
-                continue;
-            }
-            page = Page::new(value_bytes);
-            page.take_value(value);
-            let values = vec![value.clone()];
-            accepts.push(Message::Accept(Accept { ballot, first: slot, values, chosen }));
-        }
-        accepts
-    }
-}
-
-/// Sends `messages` to every seat that is running.
-fn broadcast(messages: &[Message], peers: &mut Peers, io: &mut Io) {
-    for peer in peers.heard(io.now).filter(|peer| !peer.guest) {
-        messages.iter().for_each(|message| io.send(peer.node, message.clone(), false));
     }
 }

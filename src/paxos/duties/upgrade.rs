@@ -48,7 +48,8 @@ impl Upgrade {
             return None;
         }
         let version = lowest(|said| said.marked, self.marked, log, peers, now)?;
-        let raise = Control::Raise { version, epoch: log.electorate().epoch() };
+        let (epoch, window) = (log.electorate().epoch(), log.limits.window_at(version));
+        let raise = Control::Raise { version, epoch, window };
         (!agreed.covers(version)).then(|| raise.to_entry())
     }
 

@@ -18,7 +18,7 @@ pub struct Writer {
     pub booted: bool,
     /// How much log has been written, with what this boot found.
     pub log_bytes: u64,
-    flight: Option<Flight>,
+    flight: Option<Unsynced>,
     syncs: Latency,
     lazy_since: Option<Time>,
     /// How many times `queue` has been called, how many of those calls have their records in the
@@ -29,7 +29,7 @@ pub struct Writer {
 }
 
 #[derive(Debug)]
-struct Flight {
+struct Unsynced {
     since: Time,
     chosen: Slot,
     queue_calls: Option<u64>,
@@ -85,7 +85,7 @@ impl Writer {
         io: &mut Io,
     ) {
         let queue_calls = (self.queue_written < self.queue_calls).then_some(self.queue_calls);
-        self.flight = Some(Flight { since: io.now, chosen: log.chosen(), queue_calls });
+        self.flight = Some(Unsynced { since: io.now, chosen: log.chosen(), queue_calls });
         (self.queue_written, self.lazy_since) = (self.queue_calls, None);
         self.log_bytes += WRITE_BYTES + log.journal.unsynced_bytes() as u64;
         let records = log.journal.start_write(log.acceptor.promised());

@@ -17,7 +17,7 @@ use view::{Backoff, History, Leader};
 pub use view::{Condition, Demand, View};
 
 use super::peers::{HEARTBEAT_INTERVAL, Peers};
-use super::{Ballot, Claim, Message, NodeId, Policy, Time};
+use super::{Ballot, Claim, Message, NodeId, Policy, Slot, Time};
 use super::{context::Io, log::Log, path::Retry, state::Place};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,6 +110,10 @@ impl Leadership {
         io: &mut Io,
     ) -> Option<Decision> {
         self.requested_until.take_if(|deadline| *deadline <= own.now);
+        let furthest = peers.all.iter().map(|peer| peer.chosen).fold(log.chosen(), Slot::max);
+        if furthest > self.history.furthest.0.max(log.chosen()) {
+            self.history.furthest = (furthest, own.now);
+        }
         // A wait that this node sat out, cut off or behind, says nothing about the leader.
         let waits = demand.any && own.fit && own.now >= self.backoff.rest_until;
         self.history.waiting_since = waits.then(|| self.history.waiting_since.unwrap_or(own.now));

@@ -57,6 +57,8 @@ pub struct Leader {
 pub struct History {
     /// Another node's ballot began, unless it has ended.
     pub claimed_at: Option<Time>,
+    /// How far any peer is known to have the log, and when that was news.
+    pub furthest: (Slot, Time),
     /// The log grew; it grew by another node's command; and by one of this node's.
     pub grew_at: Time,
     pub others_wrote_at: Option<Time>,
@@ -148,12 +150,13 @@ impl View<'_> {
     }
 
     /// Whether this node has had work for `multiple` times its patience, and the log has not
-    /// grown; or for far longer, and the log has grown without it.
+    /// grown, here or at a peer; or for far longer, and the whole log is known to lack its work.
     pub fn is_leader_stuck(&self, multiple: u32, io: &mut Io) -> bool {
-        let History { waiting_since, grew_at, claimed_at, .. } = self.history;
+        let History { waiting_since, grew_at, claimed_at, furthest, .. } = self.history;
+        let grew_at = grew_at.max(furthest.1);
         let since = waiting_since.map(|at| at.max(grew_at).max(claimed_at.unwrap_or_default()));
         since.is_some_and(|since| io.due(since + self.patience() * multiple))
-            || self.is_starved(self.own.long_patience() * multiple, io)
+            || (!self.own.behind && self.is_starved(self.own.long_patience() * multiple, io))
     }
 
     /// Whether this node's work has waited for `limit` since it last moved or tried.

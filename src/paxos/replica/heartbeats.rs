@@ -14,7 +14,8 @@ impl Replica {
             self.io.wake_at(self.io.now);
         }
         let Replica { log, peers, io, .. } = self;
-        if io.due(self.heartbeat_at) {
+        let is_periodic = io.due(self.heartbeat_at);
+        if is_periodic {
             self.heartbeat_at = io.now + HEARTBEAT_INTERVAL;
             io.wake_at(self.heartbeat_at);
             if !is_starting {
@@ -43,6 +44,22 @@ impl Replica {
                     false,
                 );
             }
+            if is_periodic && self.state.is_running() {
+                self.gauge_path(place);
+            }
+        }
+    }
+
+    /// Sends a heartbeat of full size to the peer at `place`, if its path is due for a trial.
+    fn gauge_path(&mut self, place: usize) {
+        let (to, now) = (&mut self.peers.all[place], self.io.now);
+        if to.is_reachable(now)
+            && let Some(sent_micros) = to.path.gauge.begin_trial(now)
+        {
+            let to = &self.peers.all[place];
+            let (mut trial, padded_bytes) = (self.heartbeat(to, true), self.log.datagram_bytes());
+            trial.timing = Timing { sent_micros, padded_bytes, ..trial.timing };
+            self.io.send(to.node, Message::Heartbeat(Box::new(trial)), false);
         }
     }
 
@@ -76,6 +93,7 @@ impl Replica {
                 ping,
                 listens: to.is_heard(now) && self.state.is_alive(),
                 sync_micros: self.writer.sync_time(now).as_micros() as u64,
+                padded_bytes: 0,
             },
             seats: Seats { founding: self.founder.offer(&self.peers, now), seated },
             claim: Claim { ballot, leader, eligible: view.is_eligible() },

@@ -2,6 +2,9 @@
 
 use super::*;
 
+/// In slots. It is about a megabyte, which does not take long to fetch even over a narrow link.
+const USUAL_LAG: u64 = 1024;
+
 impl Replica {
     /// Acts on what was fed in and on due timers. Returns when to poll again at the latest.
     pub fn poll(&mut self, now: Time) -> Time {
@@ -73,11 +76,11 @@ impl Replica {
         self.catch_up.furthest(self.log.chosen(), &self.peers, now).since(self.log.chosen())
     }
 
-    /// Whether this node trails by no more than the slots that may be in flight anyway.
+    /// Whether this node trails by no more than a busy node does anyway.
     pub(super) fn is_caught_up(&self, now: Time) -> bool {
         self.log.has_state()
             && self.downloader.current.is_none()
-            && self.lag(now) <= 2 * self.log.window()
+            && self.lag(now) <= USUAL_LAG.min(2 * self.log.window())
     }
 
     /// The bound that the log must reach: past every vote here, every read and any switch.
@@ -198,7 +201,8 @@ impl Replica {
             Some(Decision::TakeOver) => self.start_term(),
             Some(Decision::Forward) if any => {
                 let (view, highest) = (leadership.view(own, log, peers), leadership.highest());
-                if let Some(to) = self.forwarder.poll(needs, highest, outbox, &view, io) {
+                self.forwarder.aim(highest, outbox, &view);
+                if let Some(to) = self.forwarder.poll(needs, own, outbox, log, peers, io) {
                     // It may be the Commit that was lost, or the leader's disk that is slow.
                     if self.downloader.current.is_none() {
                         self.catch_up.ask_for_news(to, log, io);
@@ -238,7 +242,7 @@ impl Replica {
     /// The only place where a term ends.
     pub(super) fn end_term(&mut self, ending: Ending) {
         let Some(term) = self.term.take().filter(|_| ending != Ending::Void) else { return };
-        let in_vain = term.end(&mut self.peers, &mut self.io);
+        let in_vain = term.end(&mut self.io);
         self.leadership.note_term_ended(in_vain, self.condition(), &mut self.io);
         self.outbox.rewind();
         if ending == Ending::Abdicated {

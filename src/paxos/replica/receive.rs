@@ -299,7 +299,7 @@ impl Replica {
             self.lose_memory("the log holds a later start of this data directory");
         } else if self.outbox.acknowledge(latest) {
             self.leadership.note_own_progress(self.io.now);
-            self.forwarder.note_own_progress(self.io.now);
+            self.forwarder.note_own_progress(&self.outbox, &mut self.peers, self.io.now);
             self.health.note_own_progress();
         }
     }

@@ -50,6 +50,13 @@ impl Replica {
             return Some("its disk, which has stalled".into());
         } else if self.room().is_err() {
             return Some(FULL_QUEUE.into());
+        } else if let Some(names) = self.narrow_paths(now)
+            && !self.peers.majority(self.log.electorate().current(), |peer| {
+                peer.is_reachable(now) && !peer.path.gauge.is_too_narrow()
+            })
+        {
+            let bytes = self.log.datagram_bytes();
+            return Some(format!("a path to {names} that carries datagrams of {bytes} bytes"));
         }
         Some(match self.health.hindrance(self.condition_at(now), &self.log, &self.peers)? {
             Hindrance::Learning(slots) => format!("{slots} slots, to catch up"),
@@ -62,6 +69,13 @@ impl Replica {
                     .into()
             }
         })
+    }
+
+    /// The peers that get small datagrams from this node, and no large ones.
+    fn narrow_paths(&self, now: Time) -> Option<String> {
+        let narrow = self.peers.reachable(now).filter(|peer| peer.path.gauge.is_too_narrow());
+        let names: Vec<_> = narrow.map(|peer| &*peer.address.name).collect();
+        (!names.is_empty()).then(|| names.join(", "))
     }
 
     fn standing(&self, now: Time) -> Standing {
@@ -94,6 +108,8 @@ impl Replica {
                 round_trip: peer
                     .filter(|peer| peer.path.round_trip.is_measured())
                     .map(|peer| peer.path.round_trip.typical()),
+                rate: peer.and_then(|peer| peer.path.rate()),
+                loss: peer.and_then(|peer| peer.path.loss()),
                 last_heard: peer.and_then(|peer| Some(now.saturating_sub(peer.heard_at?))),
                 lag: furthest.since(peer.map_or(chosen, |peer| peer.chosen)),
                 diverged: peer.is_some_and(|peer| peer.diverged),
@@ -186,6 +202,14 @@ impl Replica {
         warnings.extend(self.twins.warnings(&self.own, now));
         warnings.extend(self.damage().map(repair::warning));
         warnings.extend(self.clocks.warnings(&self.log, &self.peers, now));
+        warnings.extend(self.narrow_paths(now).map(|names| {
+            let bytes = self.log.datagram_bytes();
+            format!(
+                "datagrams of {bytes} bytes do not reach {names}, though small ones do; raise the \
+                 MTU of that path to {} or more",
+                bytes + 48
+            )
+        }));
         let (seats, marked) = (&self.log.agreed.membership().seats, self.upgrade.marked);
         let moved = seats.iter().filter(|_| self.state.place().knows_seats());
         warnings

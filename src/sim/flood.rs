@@ -1,0 +1,60 @@
+//! More commands at once than a narrow link can carry, in a cluster that is otherwise well.
+//!
+//! A sender that takes no notice of the link loses most of what it sends to the link's queue, and
+//! then sends that again. This is congestion collapse, and it must not happen.
+
+use std::time::Duration;
+
+use super::bottleneck::{Bottleneck, Capacity, Traffic, uplinks};
+use super::callers::Workload;
+use super::check::{Checked, require};
+use super::coverage::Path;
+use super::network::Hosts;
+use super::subject::Plain;
+use super::watchdog::{PATIENCE, Watchdog};
+use super::world::World;
+
+const NARROW: Capacity = Capacity { kilobits: 5000, queue_bytes: 24_000 };
+
+/// A flood is two commands of this many slots. The first gives the nodes time to learn the link.
+const SLOTS: usize = 100;
+
+const TICK: Duration = Duration::from_millis(20);
+
+impl<M: Plain> World<M> {
+    pub fn flood(&mut self, workload: &mut Workload<M::Command>) -> Checked {
+        let writers = self.taking_calls().among(self.seated());
+        let Some(host) = writers.pick(&mut self.random) else { return Ok(()) };
+        self.coverage.hit(Path::Flood);
+        self.report(host, format_args!("floods {NARROW:?}"));
+        self.network.bottlenecks = uplinks(NARROW).collect();
+        self.write_and_wait(workload, host)?;
+        let Traffic { offered, overflowed } = self.write_and_wait(workload, host)?;
+        require!(
+            overflowed <= offered / 4 + NARROW.queue_bytes,
+            "no congestion collapse",
+            "{overflowed} of {offered} bytes overflowed the queues"
+        );
+        Ok(())
+    }
+
+    fn write_and_wait(
+        &mut self,
+        workload: &mut Workload<M::Command>,
+        host: usize,
+    ) -> Checked<Traffic> {
+        if self.taking_calls().has(host) {
+            workload.write_bulk(self, host, SLOTS * self.plan.limits.value_bytes);
+        }
+        let mut watchdog = Watchdog::start(self);
+        while self.process(host).is_some_and(|process| !process.session.waiting.is_empty()) {
+            require!(
+                !watchdog.has_stalled(self, Hosts::ALL),
+                "no congestion collapse",
+                "nothing was chosen for {PATIENCE:?}"
+            );
+            self.run_until(self.now + TICK)?;
+        }
+        Ok(self.network.bottlenecks.iter_mut().map(Bottleneck::take_traffic).sum())
+    }
+}
