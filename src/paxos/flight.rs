@@ -9,14 +9,14 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::context::Io;
-use super::pace::{LEAST_WINDOW, Pace, Sent};
+use super::pace::{LIGHT_LOAD, Pace, Sent};
 use super::path::Retry;
 use super::types::Time;
 
 /// About what a datagram takes on a link beyond the value that it carries.
 const OVERHEAD_BYTES: usize = 128;
 
-/// How many of the oldest numbers are repeated when nothing is answered.
+/// How many of the oldest numbers are repeated, at most, when nothing is answered.
 const REPEATS: usize = 3;
 
 /// What a value of this size takes on a link. Hundreds of no-ops share a datagram.
@@ -124,7 +124,7 @@ impl Flight {
         pace: &mut Pace,
         io: &mut Io,
     ) -> Vec<(u64, bool)> {
-        let batch = (pace.window() / 4).min(LEAST_WINDOW);
+        let batch = pace.burst();
         if self.next < end && self.room(pace, io.now) < batch {
             self.hold(batch, pace, io);
             return Vec::new();
@@ -201,8 +201,14 @@ impl Flight {
         }
         let mut parcels: Vec<_> = self.fresh.iter_mut().chain(&mut self.resent).collect();
         parcels.sort_by_key(|parcel| parcel.serial);
-        if parcels.len() > REPEATS {
-            parcels.drain(REPEATS..parcels.len() - 1);
+        let mut bytes = 0;
+        let fits = |parcel: &&&mut Parcel| {
+            bytes += parcel.sent.bytes;
+            bytes <= pace.burst()
+        };
+        let oldest = parcels.iter().take(REPEATS).take_while(fits).count().max(1);
+        if parcels.len() > oldest {
+            parcels.drain(oldest..parcels.len() - 1);
         }
         parcels.iter_mut().for_each(|parcel| parcel.timed = false);
         let mut numbers: Vec<_> = parcels.iter().map(|parcel| parcel.number).collect();
@@ -220,14 +226,14 @@ impl Flight {
     }
 
     fn window(&self, pace: &Pace) -> usize {
-        if self.silent { LEAST_WINDOW } else { pace.window() }
+        if self.silent { pace.window().min(LIGHT_LOAD) } else { pace.window() }
     }
 
     fn send(&mut self, number: u64, bytes: usize, again: bool, now: Time) {
         if self.bytes == 0 {
             (self.delivered.at, self.retry) = (now, Retry::new(now));
         }
-        let sent = Sent { at: now, bytes, loaded: self.bytes >= LEAST_WINDOW };
+        let sent = Sent { at: now, bytes, loaded: self.bytes >= LIGHT_LOAD };
         (self.parcels, self.bytes) = (self.parcels + 1, self.bytes + bytes);
         let (serial, delivered) = (self.parcels, self.delivered);
         let parcels = if again { &mut self.resent } else { &mut self.fresh };

@@ -23,8 +23,10 @@ use super::types::Time;
 
 const DATAGRAM: f64 = DATAGRAM_BYTES as f64;
 
-/// The least window. So little forms no queue, and therefore measures the path itself.
-pub const LEAST_WINDOW: usize = 4 * DATAGRAM_BYTES;
+/// So little on its way forms no queue, and therefore measures the path itself.
+pub const LIGHT_LOAD: usize = 4 * DATAGRAM_BYTES;
+
+const LEAST_WINDOW: f64 = 2.0 * DATAGRAM;
 const MOST_WINDOW: f64 = (64 << 20) as f64;
 
 /// The first window is TCP's, or within one building what a stock socket buffer holds.
@@ -45,6 +47,9 @@ const BURST: Duration = Duration::from_millis(2);
 /// Delay that busy hosts cause, and that is not taken for a queue.
 const NOISE: Duration = Duration::from_millis(2);
 
+/// How long latencies must stay high before the path itself counts as longer.
+const LATENCY_MEMORY: Duration = Duration::from_secs(2);
+
 /// A queue may be this much longer than the path, so that a short path has room for batches.
 const SPARE_QUEUE: Duration = Duration::from_millis(25);
 
@@ -64,6 +69,9 @@ pub struct Pace {
     /// From sending to the answer.
     pub latency: Latency,
     least_latency: Duration,
+    /// The least latency since `revised_at`, which takes over from `least_latency` in time.
+    next_least_latency: Duration,
+    revised_at: Time,
     /// The highest rates of the last rounds that tested the path, newest first, in bytes a second.
     rates: [f64; 8],
     /// Of all that was sent; of what was sent into an almost empty path; and of what was sent
@@ -79,7 +87,6 @@ pub struct Pace {
 #[derive(Debug, Default)]
 struct Round {
     began: Time,
-    least_latency: Option<Duration>,
     lossy: bool,
     loaded: bool,
 }
@@ -89,7 +96,7 @@ struct Round {
 pub struct Sent {
     pub at: Time,
     pub bytes: usize,
-    /// More than the least window was on its way before it.
+    /// More than a light load was on its way before it.
     pub loaded: bool,
 }
 
@@ -105,6 +112,8 @@ impl Default for Pace {
             round: Round::default(),
             latency: Latency::default(),
             least_latency: Duration::ZERO,
+            next_least_latency: Duration::MAX,
+            revised_at: Time::ZERO,
             rates: Default::default(),
             loss: Loss::default(),
             usual_loss: Loss::default(),
@@ -145,9 +154,14 @@ impl Pace {
     pub fn credit(&mut self, now: Time) -> usize {
         let speed = self.speed();
         let earned = speed * now.saturating_sub(self.credited_at).as_secs_f64();
-        let most = (speed * BURST.as_secs_f64()).max(LEAST_WINDOW as f64);
+        let most = (speed * BURST.as_secs_f64()).max(self.burst() as f64);
         (self.credit, self.credited_at) = ((self.credit + earned).min(most), now);
         self.credit as usize
+    }
+
+    /// How many bytes may leave together, however slow the path. A short queue holds no more.
+    pub fn burst(&self) -> usize {
+        (self.window() / 4).min(LIGHT_LOAD)
     }
 
     pub fn spend(&mut self, bytes: usize) {
@@ -167,8 +181,7 @@ impl Pace {
             let latency = now.saturating_sub(sent.at);
             self.latency.record(latency);
             self.least_latency = self.least_latency.min(latency);
-            self.round.least_latency =
-                self.round.least_latency.min(Some(latency)).or(Some(latency));
+            self.next_least_latency = self.next_least_latency.min(latency);
             self.rates[0] = self.rates[0].max(rate);
         }
         self.tally(sent, false);
@@ -186,10 +199,10 @@ impl Pace {
 
     pub fn on_lost(&mut self, sent: Sent, now: Time) {
         self.tally(sent, true);
-        if sent.loaded && sent.at >= self.eased_at {
+        if sent.at >= self.eased_at {
             if self.has_queue() {
                 self.ease(self.least_latency.div_duration_f64(self.latency.low()), now);
-            } else if self.recent_loss.is_far_above(self.usual_share()) {
+            } else if sent.loaded && self.recent_loss.is_far_above(self.usual_share()) {
                 self.ease(BACK_OFF, now);
             }
         }
@@ -223,22 +236,24 @@ impl Pace {
             self.recent_loss.count(sent.bytes, lost);
             self.recent_loss.keep(self.window.max(LOSS_MEMORY));
         }
-        if !sent.loaded {
+        if !sent.loaded && !self.has_queue() {
             self.usual_loss.count(sent.bytes, lost);
             self.usual_loss.keep(LOSS_MEMORY);
         }
     }
 
     fn ease(&mut self, factor: f64, now: Time) {
-        self.window = (self.window * factor.max(BACK_OFF)).max(LEAST_WINDOW as f64);
+        self.window = (self.window * factor.max(BACK_OFF)).max(LEAST_WINDOW);
         (self.step, self.eased_at, self.recent_loss) = (self.gentle_step(), now, Loss::default());
     }
 
     fn end_round(&mut self, was_held: bool, now: Time) {
         let round = std::mem::replace(&mut self.round, Round { began: now, ..Round::default() });
-        if let Some(latency) = round.least_latency.filter(|_| !round.loaded) {
+        let is_due = self.revised_at == Time::ZERO || now >= self.revised_at + LATENCY_MEMORY;
+        if is_due && !round.loaded && self.next_least_latency < Duration::MAX {
             // The path may have become longer, or others may keep a queue on it.
-            self.least_latency = latency;
+            self.least_latency = std::mem::replace(&mut self.next_least_latency, Duration::MAX);
+            self.revised_at = now;
         }
         if !was_held {
             return;
@@ -248,7 +263,7 @@ impl Pace {
         if has_queue || round.lossy {
             let longest = self.least_latency * 2 + self.disk_time + SPARE_QUEUE;
             let needed = self.rate() * longest.as_secs_f64();
-            self.window = self.window.min(needed).max(LEAST_WINDOW as f64);
+            self.window = self.window.min(needed).max(LEAST_WINDOW);
         }
         self.rates.rotate_right(1);
         self.rates[0] = 0.0;

@@ -131,6 +131,8 @@ pub struct Limits {
     /// How many slots may be undecided. The founder's choice holds for the cluster, until a raise
     /// of the version brings a larger one.
     pub window: u64,
+    /// The window under engine version 1, whose leader sends all of it at once.
+    pub first_window: u64,
     /// The largest slot value, 160 or more. Slot 0 fixes the founder's choice for the cluster.
     pub value_bytes: usize,
     /// How many slots may be voted on or chosen ahead of the state machine; two windows at least.
@@ -151,9 +153,9 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// The window of a cluster at `version`. Engine version 1 sends a whole window at once.
+    /// The window of a cluster at `version`.
     pub fn window_at(&self, version: Version) -> u64 {
-        if version.engine >= 2 { self.window } else { self.window.div_ceil(8) }
+        if version.engine >= 2 { self.window } else { self.first_window.min(self.window) }
     }
 }
 
@@ -161,6 +163,7 @@ impl Default for Limits {
     fn default() -> Limits {
         Limits {
             window: 4096,
+            first_window: 512,
             value_bytes: DATAGRAM_BYTES - ENVELOPE_BYTES - MESSAGE_BYTES,
             backlog_slots: 8192,
             unsynced_bytes: 16 << 20,

@@ -107,6 +107,7 @@ fn draw_limits(random: &mut Rng) -> Limits {
     let window = random.pick(&[1, 2, 3, 4, 8, 8, 16, 64]);
     Limits {
         window,
+        first_window: random.u64(1..=window),
         value_bytes: random.pick(&[160, 300, usual.value_bytes]),
         backlog_slots: window * random.pick(&[2, 4, 32]),
         unsynced_bytes: random.pick(&[2048, 16_384, usual.unsynced_bytes]),

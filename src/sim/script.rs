@@ -138,6 +138,7 @@ impl Script {
             Plan::calm(arguments.word()?.parse()?, arguments.get("policy", Default::default())?);
         let limits = &mut plan.limits;
         limits.window = arguments.get("window", limits.window)?;
+        limits.first_window = arguments.get("first_window", limits.first_window)?;
         limits.backlog_slots = arguments.get("backlog_slots", limits.backlog_slots)?;
         limits.value_bytes = arguments.get("value_bytes", limits.value_bytes)?;
         limits.retain_bytes = arguments.get("retain_bytes", limits.retain_bytes)?;

@@ -66,7 +66,7 @@ fn a_saturated_link_changes_no_leader_and_hides_nobody() {
     for policy in ["last-committer", "bully"] {
         let mut cluster = sites(20, &format!("policy={policy}"));
         limit_uplinks(&mut cluster, 2, 20);
-        cluster.play(&format!("submit alice count=30 {FULL}; wait 50ms"));
+        cluster.play(&format!("load alice in_flight=100 {FULL}; wait 500ms"));
         cluster.0.take_sent();
         cluster.play(&format!("load {THREE} in_flight=100 {FULL}"));
         for _ in 0..60 {
@@ -103,7 +103,7 @@ fn a_blank_node_catches_up_through_what_the_writes_leave_of_its_link() {
 
 #[test]
 fn the_window_grows_at_the_agreed_version() {
-    let mut cluster = sites(200, "version=1.1 window=128");
+    let mut cluster = sites(200, "version=1.1 first_window=16");
     let load = format!("load alice in_flight=128 {FULL}; wait 1s");
     cluster.play(&load);
     assert!(rate(&mut cluster, "alice") <= 16 * 5);

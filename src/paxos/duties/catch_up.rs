@@ -122,12 +122,13 @@ impl CatchUp {
             return None;
         }
         let current = self.fetch.as_ref().map(|fetch| fetch.from);
+        let lacks_much = lacks_much(log);
         let best = self.sources(chosen, peers, now).min_by_key(|peer| {
             // To change sources costs a round trip, so another must be clearly nearer.
             let weight = if current == Some(peer.node) { 3 } else { 4 };
-            // The leader's link is the one that everybody needs.
+            // The leader has every slot first, but its link is the one that everybody needs.
             let leads = peer.says(now, |said| said.claim.leader == Some(peer.node));
-            let weight = if leads { weight * 2 } else { weight };
+            let weight = if leads == lacks_much { weight * 2 } else { weight };
             (peer.compacted > chosen, peer.probes_in_vain, peer.path.round_trip.typical() * weight)
         })?;
         if best.compacted > chosen {
@@ -251,6 +252,14 @@ impl CatchUp {
         answering
             .filter(move |peer| (takes_snapshot && !peer.lacks_state()) || peer.compacted <= chosen)
     }
+}
+
+/// Whether many of the next slots are missing, and not just a few that were lost by chance.
+fn lacks_much(log: &Log) -> bool {
+    const SAMPLE: u64 = 48;
+    let next = log.chosen().until(log.chosen() + SAMPLE);
+    let held = next.filter(|&slot| log.acceptor.vote(slot).is_some()).count() as u64;
+    held < SAMPLE * 2 / 3
 }
 
 /// A probe for the holes below `end`.
