@@ -9,7 +9,7 @@
 //!
 //! | What the answers show | What the window does |
 //! |---|---|
-//! | No queue, and the usual loss | Grows by a step that doubles every round |
+//! | No queue, and the usual loss | Grows by a step that is half as large again every round |
 //! | A queue | Grows gently, as a TCP flow beside it does |
 //! | A queue, and a loss | Shrinks by its share of that queue |
 //! | Far more loss than usual, as behind a buffer too small to show as a queue | Shrinks |
@@ -125,7 +125,8 @@ impl Default for Pace {
 
 impl Pace {
     /// Takes what heartbeats say of the path, which stands in for what is yet to be measured.
-    pub fn note_heartbeat(&mut self, round_trip: Duration, sync_time: Duration) {
+    /// An answer may take so many round `trips`.
+    pub fn note_heartbeat(&mut self, round_trip: Duration, trips: u32, sync_time: Duration) {
         // An answer waits for the sync in flight, and then for its own.
         self.disk_time = sync_time * 2;
         self.loss.fade();
@@ -133,7 +134,7 @@ impl Pace {
             self.window = if round_trip <= NEARBY { FIRST_WINDOW_NEARBY } else { FIRST_WINDOW };
         }
         if !self.latency.is_measured() {
-            self.least_latency = round_trip;
+            self.least_latency = round_trip * trips;
         }
     }
 
@@ -215,8 +216,9 @@ impl Pace {
 
     /// A node has a flow to each peer, and together they should press about as hard as one of TCP.
     /// The step grows more slowly than the window, so flows that share a link come to equal shares.
+    /// A small window grows more slowly still, or it would overflow its queue every few rounds.
     fn gentle_step(&self) -> f64 {
-        (self.window * DATAGRAM).sqrt() / 10.0
+        ((self.window * DATAGRAM).sqrt() / 10.0).min(self.window / 40.0)
     }
 
     fn has_queue(&self) -> bool {
@@ -259,7 +261,7 @@ impl Pace {
             return;
         }
         let has_queue = self.has_queue();
-        self.step = if has_queue { self.gentle_step() } else { (self.step * 2.0).min(MOST_WINDOW) };
+        self.step = if has_queue { self.gentle_step() } else { (self.step * 1.5).min(MOST_WINDOW) };
         if has_queue || round.lossy {
             let longest = self.least_latency * 2 + self.disk_time + SPARE_QUEUE;
             let needed = self.rate() * longest.as_secs_f64();

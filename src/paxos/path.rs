@@ -36,9 +36,10 @@ impl Path {
         self.heartbeat_loss.count(missed * DATAGRAM_BYTES, true);
         self.heartbeat_loss.count(DATAGRAM_BYTES, false);
         if self.round_trip.is_measured() {
-            for pace in [&mut self.accepts, &mut self.forwards, &mut self.fetches] {
-                pace.note_heartbeat(self.round_trip.low(), sync_time);
-            }
+            let round_trip = self.round_trip.low();
+            self.accepts.note_heartbeat(round_trip, 1, sync_time);
+            self.forwards.note_heartbeat(round_trip, 2, sync_time);
+            self.fetches.note_heartbeat(round_trip, 1, sync_time);
         }
     }
 

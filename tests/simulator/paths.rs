@@ -45,7 +45,8 @@ fn a_narrow_uplink_is_filled_and_hardly_overflows() {
         limit_uplinks(&mut cluster, megabits, round_trip);
         cluster.play(&format!("load alice in_flight=400 {FULL}; wait 1s"));
         cluster.0.take_traffic();
-        let useful = useful_percent(rate(&mut cluster, "carol"), megabits);
+        let rates = (0..20 / megabits).map(|_| rate(&mut cluster, "carol"));
+        let useful = useful_percent(rates.min().unwrap(), megabits);
         let traffic = cluster.0.take_traffic();
         assert!(useful >= 70, "{useful}% of {megabits} Mbit/s");
         assert!(traffic.overflowed * 100 <= traffic.offered * 3, "{traffic:?}");
@@ -59,6 +60,13 @@ fn random_loss_is_not_taken_for_a_full_link() {
     cluster.play(&format!("loss 1; load alice in_flight=600 {FULL}; wait 1s"));
     let useful = useful_percent(rate(&mut cluster, "alice"), 30);
     assert!(useful >= 60, "{useful}%");
+}
+
+#[test]
+fn a_distant_forwarder_soon_has_all_its_commands_on_their_way() {
+    let mut cluster = sites(60, "policy=bully");
+    cluster.play(&format!("load alice in_flight=100 {FULL}; wait 600ms"));
+    assert!(rate(&mut cluster, "alice") >= 100 * 1000 / 130);
 }
 
 #[test]

@@ -35,11 +35,14 @@ fn the_version_is_raised_once_every_voter_has_it() {
 
 #[test]
 fn a_voter_that_has_missed_an_admission_does_not_mark_its_directory() {
-    let mut cluster = Cluster::new("3 version=1.1 window=4");
-    cluster.play("stop alice; add dave at=bob; settle; start dave");
-    cluster.converge("dave", 0);
-    cluster.play("install alice bob carol version=2.1; kill dave; start alice bob carol; wait 3s");
-    cluster.forbid("install alice version=1.1; start alice", "stops");
+    // With a window of 1, bob and carol restart with no more than a vote for the admission.
+    for window in [1, 4] {
+        let mut cluster = Cluster::new(&format!("3 version=1.1 window={window}"));
+        cluster.play("stop alice; add dave at=bob; settle; start dave");
+        cluster.converge("dave", 0);
+        cluster.play(&format!("install {THREE} version=2.1; kill dave; start {THREE}; wait 3s"));
+        cluster.forbid("install alice version=1.1; start alice", "stops");
+    }
 }
 
 #[test]

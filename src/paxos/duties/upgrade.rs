@@ -63,7 +63,7 @@ impl Upgrade {
 }
 
 /// What every voter says, at the least. `None` if one is silent or knows of other voters, or if
-/// they are changing.
+/// they may be changing.
 fn lowest(
     says: fn(Trailer) -> Version,
     own: Version,
@@ -75,6 +75,6 @@ fn lowest(
     let mut others = electorate.current().0.iter().filter(|&&voter| voter != peers.own.member);
     others.try_fold(own, |lowest, &voter| {
         let said = peers.running(voter).filter(|peer| peer.is_reachable(now))?.trailer();
-        (said.epoch == electorate.epoch()).then(|| lowest.common(says(said)))
+        (said.epoch == electorate.epoch() && !said.unsettled).then(|| lowest.common(says(said)))
     })
 }
