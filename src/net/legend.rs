@@ -86,6 +86,7 @@ impl Legend<'_> {
         let (ballot, values, votes) = match message {
             Message::Prepare { ballot, .. }
             | Message::Accepted { ballot, .. }
+            | Message::Voted { ballot, .. }
             | Message::Commit { ballot, .. }
             | Message::Reject { promised: ballot } => (Some(*ballot), &[][..], &[][..]),
             Message::Promise(promise) => (Some(promise.ballot), &[][..], &promise.votes[..]),

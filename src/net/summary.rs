@@ -39,6 +39,9 @@ impl fmt::Display for Message {
             Message::Accepted { ballot, first, end, .. } => {
                 write!(f, "Accepted {ballot} {}", Span(*first, *end))
             }
+            Message::Voted { ballot, first, end, .. } => {
+                write!(f, "Voted {ballot} {}", Span(*first, *end))
+            }
             Message::Reject { promised } => write!(f, "Reject, promised {promised}"),
             Message::Commit { ballot, chosen } => {
                 write!(f, "Commit {ballot} through slot {}", chosen.since(Slot(1)))

@@ -9,7 +9,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::fuzz::{ENVELOPE, datagram};
 use super::*;
-use crate::paxos::{ENVELOPE_BYTES, Envelope, Message, NodeId, Role, Time};
+use crate::paxos::{Ballot, ENVELOPE_BYTES, Envelope, Message, NodeId, Role, Slot, Time};
 
 const KEY: Option<&[u8]> = Some(b"a cluster key of thirty-two bytes");
 
@@ -36,7 +36,13 @@ fn plain_samples() -> Vec<(&'static str, Vec<u8>)> {
 /// A message of every kind.
 fn messages() -> Vec<Message> {
     let mut bob = End::bob(None, 0);
-    plain_samples().iter().map(|(_, datagram)| bob.message(datagram)).collect()
+    let (first, end) = (Slot(3), Slot(5));
+    let since_version_1 = [Message::Voted { ballot: Ballot::ZERO, first, end, synced: 9 }];
+    plain_samples()
+        .iter()
+        .map(|(_, datagram)| bob.message(datagram))
+        .chain(since_version_1)
+        .collect()
 }
 
 fn sample(kind: &str) -> Message {

@@ -131,6 +131,11 @@ impl Agreed {
         self.boot(member).or_else(|| Some(&closed()?.1))
     }
 
+    /// The member of which `origin` is the latest boot.
+    pub(super) fn author(&self, origin: Origin) -> Option<MemberId> {
+        self.boots.iter().find(|(_, boot)| boot.origin == origin).map(|(&member, _)| member)
+    }
+
     /// The sequence number that `origin` is at: 0 if it has yet to open, or has been closed.
     pub(super) fn sequence(&self, origin: Origin) -> u64 {
         self.boots.values().find(|boot| boot.origin == origin).map_or(0, |boot| boot.sequence)

@@ -1,11 +1,13 @@
 //! The learner: finds out what was chosen, and keeps the recent log for peers that lag.
 //!
-//! A vote is not a chosen value. The learner takes a value as chosen on three grounds only: its
+//! A vote is not a chosen value. The learner takes a value as chosen on four grounds only: its
 //! own proposer counted a majority or a peer marked it chosen ([`Learner::learn`]); a Commit
-//! vouches for the very ballot of the local vote ([`Learner::commit`]); or a majority reported
-//! votes under one ballot ([`Learner::report`]).
+//! vouches for the very ballot of the local vote ([`Learner::commit`]); a majority have said that
+//! they voted under that very ballot ([`Learner::count`]); or a majority reported votes under one
+//! ballot ([`Learner::report`]).
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 
 use super::acceptor::Acceptor;
 use super::electorate::{Electorate, Tally};
@@ -27,6 +29,8 @@ pub struct Learner {
     /// Chosen values past the end of `log`.
     ahead: SlotMap<Value>,
     commits: BTreeMap<Ballot, Slot>,
+    /// The latest unbroken run of votes that each voter has said to be on its disk.
+    runs: BTreeMap<MemberId, (Ballot, Range<Slot>)>,
     /// The nonce of the probe whose answers `tallies` counts.
     survey: Option<u64>,
     tallies: BTreeMap<(Slot, Ballot), Tally>,
@@ -85,6 +89,38 @@ impl Learner {
         if self.commits.len() > COMMITS_KEPT {
             self.commits.pop_first();
         }
+    }
+
+    /// Notes that `from` has synced votes under `ballot` in all of `slots`.
+    pub fn voted(
+        &mut self,
+        from: MemberId,
+        ballot: Ballot,
+        slots: Range<Slot>,
+        among: &Electorate,
+    ) {
+        let (latest, run) = self.runs.entry(from).or_default();
+        if ballot == *latest && slots.start <= run.end && run.start <= slots.end {
+            *run = run.start.min(slots.start)..run.end.max(slots.end);
+        } else if (ballot, slots.end) > (*latest, run.end) {
+            (*latest, *run) = (ballot, slots);
+        }
+        self.runs.retain(|&member, _| among.includes(member));
+    }
+
+    /// Learns the next slot, if a majority have [voted](Learner::voted) there under the ballot of
+    /// the local vote, which supplies the value. Returns whether it did.
+    pub fn count(&mut self, acceptor: &Acceptor, among: &Electorate) -> bool {
+        let slot = self.chosen();
+        self.runs.retain(|_, (_, run)| run.end > slot);
+        let Some(vote) = acceptor.vote(slot).filter(|_| !self.runs.is_empty()) else {
+            return false;
+        };
+        let is_same =
+            |(ballot, run): &(Ballot, Range<Slot>)| *ballot == vote.ballot && run.contains(&slot);
+        let agrees = |member| self.runs.get(&member).is_some_and(is_same);
+        among.voters(slot).is_some_and(|voters| voters.majority(agrees))
+            && self.learn(slot, vote.value.clone())
     }
 
     /// Starts counting the votes that are reported under `nonce`.

@@ -68,6 +68,10 @@ pub enum Message {
     /// Bully: the sender has won.
     #[serde(rename = "C")]
     Coordinator,
+    /// What an Accepted says, for the learner of a node that waits for those slots. From engine
+    /// version 2.
+    #[serde(rename = "v")]
+    Voted { ballot: Ballot, first: Slot, end: Slot, synced: u64 },
 }
 
 /// One page of a promise: all of the sender's votes from `first` up to `next`.
@@ -221,7 +225,7 @@ pub struct Piece {
 
 impl Message {
     /// Every value of [`Message::kind`].
-    pub const KINDS: [&str; 15] = [
+    pub const KINDS: [&str; 16] = [
         "prepare",
         "promise",
         "accept",
@@ -237,6 +241,7 @@ impl Message {
         "election",
         "ok",
         "coordinator",
+        "voted",
     ];
 
     /// This message's place in [`Message::KINDS`], the role that sends it, and the one it is for.
@@ -258,6 +263,7 @@ impl Message {
             Message::Election => (12, Proposer, Proposer),
             Message::Ok => (13, Proposer, Proposer),
             Message::Coordinator => (14, Proposer, Proposer),
+            Message::Voted { .. } => (15, Acceptor, Learner),
         }
     }
 

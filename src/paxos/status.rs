@@ -126,6 +126,8 @@ pub struct Counters {
     pub holes_filled: u64,
     /// Slots learned because a majority reported the same ballot.
     pub holes_inferred: u64,
+    /// Slots that this node learned by counting the votes that it was told of.
+    pub slots_counted: u64,
     pub promise_pages: u64,
     pub relays: u64,
     /// Entries in the log that were skipped as repeated or out of order.

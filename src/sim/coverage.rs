@@ -78,6 +78,7 @@ paths! {
     NoOp "protocol: no-op proposed",
     HoleFilled "protocol: hole filled by a probe",
     HoleInferred "protocol: value inferred from a majority's votes",
+    Counted "protocol: origin learned from the votes",
     Duplicate "protocol: repeated entry skipped",
     Joined "protocol: large command joined",
     VoterChange "membership: voters changed",
@@ -141,6 +142,7 @@ impl Coverage {
         self.add(Path::NoOp, counters.no_ops);
         self.add(Path::HoleFilled, counters.holes_filled);
         self.add(Path::HoleInferred, counters.holes_inferred);
+        self.add(Path::Counted, counters.slots_counted);
         self.add(Path::Duplicate, counters.duplicates);
         self.add(Path::Joined, counters.commands_joined);
         self.add(Path::Checkpoint, counters.checkpoints);

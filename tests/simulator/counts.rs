@@ -95,6 +95,40 @@ fn a_distant_writer_commits_in_one_round_trip_with_no_retry() {
     }
 }
 
+/// Alice leads, and bob, who has written before, forwards to her while she is busy.
+fn forward_from_afar(options: &str) -> Cluster {
+    let mut cluster = Cluster::new(options);
+    cluster.play("submit bob; settle; wait 1s; submit alice; answer alice; submit alice; answer");
+    cluster.0.take_sent();
+    cluster
+}
+
+#[test]
+fn a_distant_forwarder_of_three_commits_in_one_round_trip_for_one_more_datagram() {
+    let mut cluster = forward_from_afar("3 latency=40ms");
+    cluster.expect("submit bob; wait 85ms", "bob acknowledges");
+    assert_eq!(cluster.0.take_sent().get("voted"), Some(&1));
+}
+
+#[test]
+fn a_distant_forwarder_of_five_commits_in_one_and_a_half_round_trips() {
+    let mut cluster = forward_from_afar("5 latency=40ms");
+    cluster.expect("submit bob; wait 125ms", "bob acknowledges");
+    assert_eq!(cluster.0.take_sent().get("voted"), Some(&4));
+}
+
+#[test]
+fn a_forwarder_learns_the_slots_before_its_own_from_the_votes_too() {
+    let mut cluster = forward_from_afar("3 latency=40ms");
+    cluster.expect("submit bob; wait 35ms; submit alice; wait 50ms", "bob acknowledges");
+}
+
+#[test]
+fn a_distant_leaders_own_commands_cost_no_more_than_a_near_ones() {
+    let before = "submit alice; settle; wait 1s";
+    assert_per_peer("latency=40ms", before, "submit alice; wait 1s", &BOTH_PHASES[2..]);
+}
+
 #[test]
 fn every_command_commits_when_half_of_all_datagrams_are_lost() {
     for policy in ["last-committer", "bully", "none"] {

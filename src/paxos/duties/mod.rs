@@ -12,6 +12,7 @@ pub mod forward;
 pub mod founding;
 pub mod health;
 pub mod operations;
+pub mod origins;
 pub mod reads;
 pub mod repair;
 pub mod rollback;

@@ -62,6 +62,8 @@ enum Bug {
     SkipPage,
     /// A proposer that has lost a slot announces it all the same.
     CommitLostSlot,
+    /// A learner counts votes under any ballot towards the value of its own vote.
+    CountOtherBallots,
     /// A chosen change of voters is not acted on.
     KeepOldVoters,
 }

@@ -8,7 +8,7 @@ use stateright::Property;
 
 use super::network::Network;
 use super::node::Node;
-use super::{Bounds, State};
+use super::{Bounds, Bug, State};
 use crate::paxos::journal::Journal;
 use crate::paxos::learner::Learner;
 use crate::paxos::types::{MemberId, Slot, Value, Vote};
@@ -40,9 +40,10 @@ pub fn all(bounds: &Bounds) -> Vec<Property<Bounds>> {
     // These are costly, and need no second slot.
     if bounds.slots == 1 {
         properties.extend([
-            Property::sometimes("a count teaches", |_, state| teaches(state, by_count)),
-            Property::sometimes("a Commit teaches", |_, state| teaches(state, by_commit)),
-            Property::sometimes("a survey teaches", |_, state| teaches(state, by_survey)),
+            Property::sometimes("a count teaches", |it, state| teaches(it, state, by_count)),
+            Property::sometimes("a Commit teaches", |it, state| teaches(it, state, by_commit)),
+            Property::sometimes("a survey teaches", |it, state| teaches(it, state, by_survey)),
+            Property::sometimes("votes teach", |it, state| teaches(it, state, by_votes)),
         ]);
     }
     if bounds.window > 1 {
@@ -123,24 +124,25 @@ fn only_chosen_learned(bounds: &Bounds, State { nodes, network }: &State) -> boo
     let is_right = |learner: Learner| {
         slots(bounds).all(|slot| learner.value(slot).is_none_or(|value| is_true(slot, value)))
     };
-    let learns_right =
-        |node| GROUNDS.iter().all(|&ground| taught(ground, node, network).is_some_and(is_right));
+    let learns_right = |node| {
+        GROUNDS.iter().all(|&ground| taught(ground, bounds, node, network).is_some_and(is_right))
+    };
     network.reported_values.iter().all(|(slot, value)| is_true(*slot, value))
         && nodes.iter().map(|node| &**node).all(learns_right)
 }
 
 /// One way of learning. It returns what a node's learner becomes on hearing all that bears on it,
 /// and hears each reply twice, since a repeat must not count.
-type Ground = fn(&Node, &Network) -> Learner;
+type Ground = fn(&Bounds, &Node, &Network) -> Learner;
 
-const GROUNDS: [Ground; 3] = [by_count, by_commit, by_survey];
+const GROUNDS: [Ground; 4] = [by_count, by_commit, by_votes, by_survey];
 
 /// `None` if the learner panics, as it does when it is taught two values for one slot.
-fn taught(ground: Ground, node: &Node, network: &Network) -> Option<Learner> {
-    catch_unwind(|| ground(node, network)).ok()
+fn taught(ground: Ground, bounds: &Bounds, node: &Node, network: &Network) -> Option<Learner> {
+    catch_unwind(|| ground(bounds, node, network)).ok()
 }
 
-fn by_count(node: &Node, network: &Network) -> Learner {
+fn by_count(_: &Bounds, node: &Node, network: &Network) -> Learner {
     let mut learner = node.learner.clone();
     if let Some(mut proposer) = node.proposer.clone() {
         for &(from, ballot, slot) in network.accepteds.iter().chain(&network.accepteds) {
@@ -150,7 +152,7 @@ fn by_count(node: &Node, network: &Network) -> Learner {
     learner
 }
 
-fn by_commit(node: &Node, network: &Network) -> Learner {
+fn by_commit(_: &Bounds, node: &Node, network: &Network) -> Learner {
     let (mut learner, mut acceptor) = (node.learner.clone(), node.acceptor.clone());
     for (&ballot, &chosen) in &network.commits {
         learner.commit(ballot, chosen);
@@ -159,7 +161,22 @@ fn by_commit(node: &Node, network: &Network) -> Learner {
     learner
 }
 
-fn by_survey(node: &Node, network: &Network) -> Learner {
+/// Any Accepted may also be told to any learner. A learner keeps only a voter's latest ballot, so
+/// it hears the ballots in order, and counts after each vote. It only ever counts its next slot.
+fn by_votes(bounds: &Bounds, node: &Node, network: &Network) -> Learner {
+    let mut learner = node.learner.clone();
+    let Some(own) = node.acceptor.vote(learner.chosen()) else { return learner };
+    let mut votes = Vec::from_iter(&network.accepteds);
+    votes.sort_by_key(|(_, ballot, _)| ballot);
+    for &&(from, ballot, slot) in votes.iter().flat_map(|vote| [vote, vote]) {
+        let ballot = if bounds.has(Bug::CountOtherBallots) { own.ballot } else { ballot };
+        learner.voted(from, ballot, slot..slot + 1, &node.electorate);
+        learner.count(&node.acceptor, &node.electorate);
+    }
+    learner
+}
+
+fn by_survey(_: &Bounds, node: &Node, network: &Network) -> Learner {
     let mut learner = node.learner.clone();
     learner.survey(1);
     for (from, vote) in network.reported_votes.iter().chain(&network.reported_votes) {
@@ -168,8 +185,8 @@ fn by_survey(node: &Node, network: &Network) -> Learner {
     learner
 }
 
-fn teaches(State { nodes, network }: &State, ground: Ground) -> bool {
+fn teaches(bounds: &Bounds, State { nodes, network }: &State, ground: Ground) -> bool {
     nodes.iter().any(|node| {
-        taught(ground, node, network).is_some_and(|after| after.end() > node.learner.end())
+        taught(ground, bounds, node, network).is_some_and(|after| after.end() > node.learner.end())
     })
 }

@@ -62,6 +62,11 @@ fn a_commit_of_a_lost_slot_is_caught() {
     assert_caught(Bug::CommitLostSlot, ONE_SLOT, ONLY_CHOSEN_LEARNED);
 }
 
+#[test]
+fn counting_the_votes_of_another_ballot_is_caught() {
+    assert_caught(Bug::CountOtherBallots, ONE_SLOT, ONLY_CHOSEN_LEARNED);
+}
+
 /// What `.ci/run model` adds, in an optimized build.
 mod full {
     use super::*;

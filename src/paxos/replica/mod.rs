@@ -20,6 +20,7 @@ use super::duties::clocks::Clocks;
 use super::duties::download::{self, Downloader, Outcome};
 use super::duties::forward::{Forwarder, Needs};
 use super::duties::health::{Health, Hindrance};
+use super::duties::origins::Origins;
 use super::duties::repair::{self, Repair};
 use super::duties::seating::{self, Departure, Seating};
 use super::duties::term::{Ending, Term};
@@ -50,6 +51,7 @@ pub struct Replica {
     leadership: Leadership,
     term: Option<Term>,
     forwarder: Forwarder,
+    origins: Origins,
     catch_up: CatchUp,
     reads: Reads,
     downloader: Downloader,
@@ -97,6 +99,7 @@ impl Replica {
             leadership: Leadership::new(policy, replay.promised),
             term: None,
             forwarder: Forwarder::default(),
+            origins: Origins::default(),
             catch_up: CatchUp::default(),
             reads: Reads::default(),
             downloader: Downloader::default(),

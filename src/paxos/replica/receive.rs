@@ -92,12 +92,24 @@ impl Replica {
     /// Sends the acceptor's replies that no longer wait for the disk.
     pub(super) fn release_replies(&mut self) {
         for (to, message) in self.log.journal.released() {
-            if to == self.peers.own.node {
-                self.dispatch(self.peers.own, message);
-                self.io.wake_at(self.io.now);
+            if let Message::Accepted { ballot, first, end, synced } = message {
+                self.deliver(to, message);
+                for origin in self.origins.on_synced(first..end) {
+                    self.deliver(origin, Message::Voted { ballot, first, end, synced });
+                }
             } else {
-                self.io.send(to, message, false);
+                self.deliver(to, message);
             }
+        }
+    }
+
+    /// Sends `message`, or takes it in at once if it is for this node.
+    fn deliver(&mut self, to: NodeId, message: Message) {
+        if to == self.peers.own.node {
+            self.dispatch(self.peers.own, message);
+            self.io.wake_at(self.io.now);
+        } else {
+            self.io.send(to, message, false);
         }
     }
 
@@ -124,6 +136,11 @@ impl Replica {
                     let log = (self.log.agreed.electorate(), &mut self.log.learner);
                     term.on_accepted(from, (ballot, first, end), log, &mut self.peers, self.io.now);
                 }
+            }
+            Message::Voted { ballot, first, end, synced } => {
+                self.rollback.note_synced(from.member, synced);
+                let electorate = self.log.agreed.electorate();
+                self.log.learner.voted(from.member, ballot, first..end, electorate);
             }
             Message::Reject { promised } => {
                 if self.note_ballot(promised) {
@@ -161,6 +178,7 @@ impl Replica {
         let (first, count) = (accept.first, accept.values.len());
         let has_room = self.log.has_room(first + count as u64) && self.can_answer(from);
         if has_room || from.node == self.peers.own.node {
+            self.origins.on_accept(from, &accept, &self.log, &self.peers);
             self.log.acceptor.accept(from.node, accept, &mut self.log.journal);
         }
         // An older program must not find this vote, since it would have it chosen and then skip it.
@@ -259,9 +277,11 @@ impl Replica {
     /// Takes in every slot that is known and follows on from the log.
     pub(super) fn advance(&mut self) {
         let (before, now) = (self.log.chosen(), self.io.now);
-        while self.can_advance()
-            && let Some((slot, value)) = self.log.advance(&self.outbox)
-        {
+        while self.can_advance() {
+            let Log { learner, acceptor, agreed, .. } = &mut self.log;
+            self.io.counters.slots_counted +=
+                u64::from(learner.count(acceptor, agreed.electorate()));
+            let Some((slot, value)) = self.log.advance(&self.outbox) else { break };
             if self.term.as_mut().is_some_and(|term| !term.follow(slot, &value, now)) {
                 self.end_term(Ending::Outbid);
             }

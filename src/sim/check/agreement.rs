@@ -213,7 +213,8 @@ impl Agreement {
                 }
                 self.commit(ballot, chosen)
             }
-            Message::Accepted { ballot, first, end, .. } => {
+            Message::Accepted { ballot, first, end, .. }
+            | Message::Voted { ballot, first, end, .. } => {
                 self.may_vote(member)?;
                 first.until(end).try_for_each(|slot| self.is_synced(member, slot, ballot))
             }

@@ -51,7 +51,9 @@ fn detail(message: &Message, legend: Legend) -> String {
         | Message::Reject { promised: ballot } => legend.ballot(*ballot).to_string(),
         Message::Accept(accept) => first(&accept.values),
         Message::Report(report) => first(&report.values),
-        Message::Accepted { end, .. } | Message::Commit { chosen: end, .. } => {
+        Message::Accepted { end, .. }
+        | Message::Voted { end, .. }
+        | Message::Commit { chosen: end, .. } => {
             format!("slot {}", end.since(Slot(1)))
         }
         Message::Forward(forward) if !forward.entries.is_empty() => {

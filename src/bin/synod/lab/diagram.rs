@@ -184,7 +184,7 @@ fn lane(node: usize) -> f64 {
 fn colour(kind: &str) -> &'static str {
     match kind {
         "prepare" | "promise" => "#b86e00",
-        "accept" | "accepted" => "#0072b2",
+        "accept" | "accepted" | "voted" => "#0072b2",
         "commit" => "#00815e",
         "probe" | "report" | "fetch" | "piece" => "#a24c8c",
         "reject" => RED,

@@ -46,6 +46,11 @@ impl Scene<'_> {
                 "{name} has no further Accept for the news to ride on, so {she} sends {to} a Commit through slot {}.",
                 chosen.since(Slot(1))
             ),
+            Message::Voted { .. } => {
+                format!(
+                    "{name} has voted for a tweet that {to} forwarded, so {she} tells {to} of that vote."
+                )
+            }
             Message::Forward(forward) if forward.entries.is_empty() => {
                 format!(
                     "{name} has slots that no probe can settle, so {she} asks {to} to propose in them."

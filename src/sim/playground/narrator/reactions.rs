@@ -40,6 +40,12 @@ impl Scene<'_> {
                 ),
             },
             &Message::Commit { ballot, chosen } => self.on_commit(ballot, chosen),
+            Message::Voted { .. } => match self.learned() {
+                Some(news) => format!(
+                    "With {from}'s vote {name} has counted a majority, so {she} learns {news} without waiting for the Commit."
+                ),
+                None => format!("{name} notes {from}'s vote, which settles nothing new."),
+            },
             Message::Forward(_) => self.on_forward(from),
             Message::Probe(_) if !self.take("report").is_empty() => format!(
                 "{name} tells {from} what {she} knows of those slots, and promises nothing, since a \

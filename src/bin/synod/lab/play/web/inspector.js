@@ -18,6 +18,7 @@ const MEANINGS = {
   promise: "I will refuse every lower ballot. These are my votes.",
   accept: "Vote for this value in this slot.",
   accepted: "My vote is on my disk.",
+  voted: "My vote for what you forwarded is on my disk, so you can count it yourself.",
   reject: "I have promised a higher ballot than yours.",
   commit: "What I proposed under this ballot, up to this slot, is chosen.",
   forward: "You lead, so please propose this for me.",
