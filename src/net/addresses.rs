@@ -37,6 +37,7 @@ struct Peer {
     guest: bool,
     /// When to look its name up, if nothing is heard from it until then.
     due: Time,
+    confirmed_at: Time,
     lookup: Option<JoinHandle<io::Result<Vec<SocketAddr>>>>,
     problem: Option<String>,
 }
@@ -93,8 +94,22 @@ impl AddressBook {
     /// Notes that a peer hears this node at the address in use, which is therefore right.
     pub fn confirm(&mut self, now: Time, node: NodeId) {
         if let Some(peer) = self.peers.get_mut(&node).filter(|peer| peer.address.is_some()) {
-            peer.due = now + SILENCE;
+            (peer.confirmed_at, peer.due) = (now, now + SILENCE);
             peer.problem = None;
+        }
+    }
+
+    pub fn is_a_peer_silent(&self, now: Time) -> bool {
+        self.peers.values().any(|peer| !peer.guest && now >= peer.confirmed_at + SILENCE)
+    }
+
+    /// Notes that the sockets are now bound to `local`.
+    pub fn move_to(&mut self, local: IpAddr) {
+        if std::mem::replace(&mut self.local, local).is_ipv4() != local.is_ipv4() {
+            self.seconds.clear();
+            for peer in self.peers.values_mut() {
+                *peer = Peer { guest: peer.guest, ..Peer::new(peer.member.clone(), local) };
+            }
         }
     }
 
@@ -133,6 +148,7 @@ impl Peer {
             address: None,
             guest: true,
             due: Time::ZERO,
+            confirmed_at: Time::ZERO,
             lookup: None,
             problem: None,
         };
@@ -181,17 +197,26 @@ fn literal(host: &str) -> Option<IpAddr> {
     host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).unwrap_or(host).parse().ok()
 }
 
-/// Sorted with IPv4 first, so that a node and its peers pick the same one of a name's addresses.
+/// Sorted so that a node and its peers pick the same one of a name's addresses: those that other
+/// networks can reach come first, and among them IPv4.
 fn lookup(host: &str) -> io::Result<Vec<SocketAddr>> {
     let mut found: Vec<_> = (host, 0).to_socket_addrs()?.collect();
-    found.sort();
+    found.sort_by_key(|&address| match address.ip() {
+        IpAddr::V4(ip) => (ip.is_loopback() || ip.is_link_local(), address),
+        IpAddr::V6(ip) => (ip.is_loopback() || ip.is_unicast_link_local(), address),
+    });
     found.dedup();
     Ok(found)
 }
 
-/// The addresses that a node may listen on for `host`, best first. It waits for the resolver.
-pub fn resolve_own(host: &str) -> io::Result<Vec<SocketAddr>> {
+/// The addresses of `host`, best first. It waits for the resolver.
+pub fn resolve(host: &str) -> io::Result<Vec<SocketAddr>> {
     literal(host).map_or_else(|| lookup(host), |ip| Ok(vec![SocketAddr::new(ip, 0)]))
+}
+
+/// Whether `host` stands for the same address always and everywhere.
+pub fn is_fixed(host: &str) -> bool {
+    literal(host).is_some() || is_loopback(host)
 }
 
 /// Whether `host` is sure to stay on this machine. A DNS name might point anywhere tomorrow.

@@ -1,4 +1,4 @@
-//! Loss and delay on command.
+//! Loss, delay and narrow links on command.
 //!
 //! Faults act on messages as they arrive, once they are unsealed, so a rule can name the sender
 //! and spare heartbeats. The same seed and the same arrivals give the same losses.
@@ -6,9 +6,15 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::paxos::{Message, NodeId, Role};
+use crate::paxos::{Message, NodeId, Role, Time};
 
-/// A rule that makes a node lose or delay the messages that reach it.
+/// How long a message may wait behind others at a limit.
+const QUEUE: Duration = Duration::from_millis(100);
+
+/// What IPv4 and UDP add to a datagram, which a real link has to carry too.
+const HEADER_BYTES: usize = 28;
+
+/// A rule that makes a node lose, delay or limit the messages that reach it.
 ///
 /// ```
 /// use std::time::Duration;
@@ -18,6 +24,7 @@ use crate::paxos::{Message, NodeId, Role};
 /// assert_eq!(Fault::drop_share(1.0).sent_by("bob").to_string(), "drop all 100% from bob");
 /// let slow = Fault::delay(Duration::from_millis(80), Duration::from_millis(20));
 /// assert_eq!(slow.to_string(), "delay 80ms 20ms");
+/// assert_eq!(Fault::limit(1_500_000).to_string(), "limit 1.5Mbit/s");
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -28,7 +35,7 @@ pub struct Fault {
     pub role: Option<Role>,
     /// The sender to which it applies, or `None` for every sender.
     pub from: Option<String>,
-    /// How many messages it has discarded or delayed.
+    /// How many messages it has discarded or, if it is a delay, delayed.
     pub hits: u64,
 }
 
@@ -48,6 +55,13 @@ pub enum Effect {
         /// The most by which a delay differs from the mean, either way.
         jitter: Duration,
     },
+    /// Passes the messages through one narrow link. Those that would wait in its queue for more
+    /// than 100 ms are discarded.
+    #[non_exhaustive]
+    Limit {
+        /// The link's rate, which counts IP and UDP headers too.
+        bits_per_second: u64,
+    },
 }
 
 impl Fault {
@@ -64,6 +78,11 @@ impl Fault {
     /// Delays each message by `latency`, give or take up to `jitter`.
     pub fn delay(latency: Duration, jitter: Duration) -> Fault {
         Fault::new(Effect::Delay { latency, jitter })
+    }
+
+    /// Lets messages through no faster than a link of this rate would.
+    pub fn limit(bits_per_second: u64) -> Fault {
+        Fault::new(Effect::Limit { bits_per_second })
     }
 
     /// Narrows the rule to the socket of one role.
@@ -83,6 +102,14 @@ impl Fault {
         matches!(self.effect, Effect::Delay { .. })
     }
 
+    pub(crate) fn kind(&self) -> FaultKind {
+        match self.effect {
+            Effect::DropNext(_) | Effect::DropShare(_) => FaultKind::Drop,
+            Effect::Delay { .. } => FaultKind::Delay,
+            Effect::Limit { .. } => FaultKind::Limit,
+        }
+    }
+
     fn new(effect: Effect) -> Fault {
         Fault { effect, role: None, from: None, hits: 0 }
     }
@@ -92,6 +119,7 @@ impl Fault {
             Effect::DropNext(count) => count == 0,
             Effect::DropShare(share) => share.is_nan() || share <= 0.0,
             Effect::Delay { latency, jitter } => latency.is_zero() && jitter.is_zero(),
+            Effect::Limit { bits_per_second } => bits_per_second == 0,
         }
     }
 }
@@ -108,13 +136,24 @@ impl fmt::Display for Fault {
                 if !jitter.is_zero() {
                     write!(f, " {jitter:?}")?;
                 }
-                if self.role.is_some() {
-                    write!(f, " at {role}")?;
-                }
             }
+            Effect::Limit { bits_per_second } => {
+                write!(f, "limit {}Mbit/s", bits_per_second as f64 / 1e6)?;
+            }
+        }
+        if self.role.is_some() && self.kind() != FaultKind::Drop {
+            write!(f, " at {role}")?;
         }
         self.from.iter().try_for_each(|name| write!(f, " from {name}"))
     }
+}
+
+/// A role and a sender have at most one rule of each kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultKind {
+    Drop,
+    Delay,
+    Limit,
 }
 
 /// What becomes of one message.
@@ -125,55 +164,63 @@ pub enum Fate {
     Delay(Duration),
 }
 
+struct Rule {
+    fault: Fault,
+    /// The id of the sender that it names.
+    from: Option<NodeId>,
+    /// When a limit's link will have passed all that it has taken.
+    free_at: Time,
+}
+
 /// The rules in force at one node.
 pub struct Faults {
-    /// Each rule, with the id of the sender that it names.
-    rules: Vec<(Fault, Option<NodeId>)>,
+    rules: Vec<Rule>,
     random: fastrand::Rng,
 }
 
 impl Faults {
-    /// Enough for a loss and a delay on every socket for every member.
-    const MAX_RULES: usize = 128;
+    /// Enough for a rule of each kind on every socket for every member.
+    const MAX_RULES: usize = 192;
 
     pub fn new(seed: u64) -> Faults {
         Faults { rules: Vec::new(), random: fastrand::Rng::with_seed(seed) }
     }
 
-    /// Replaces the loss, or the delay, for the same role and sender. Returns false when full.
+    /// Replaces the rule of the same kind for the same role and sender. Returns false when full.
     pub fn insert(&mut self, fault: Fault) -> bool {
         let from = fault.from.as_deref().map(NodeId::of);
-        let scope = (fault.is_delay(), fault.role, from);
-        self.rules.retain(|(rule, from)| (rule.is_delay(), rule.role, *from) != scope);
+        let scope = (fault.kind(), fault.role, from);
+        self.rules.retain(|rule| (rule.fault.kind(), rule.fault.role, rule.from) != scope);
         if fault.is_harmless() {
             return true;
         }
         let fits = self.rules.len() < Faults::MAX_RULES;
         if fits {
-            self.rules.push((Fault { hits: 0, ..fault }, from));
+            self.rules.push(Rule { fault: Fault { hits: 0, ..fault }, from, free_at: Time::ZERO });
         }
         fits
     }
 
-    pub fn remove(&mut self, mut unwanted: impl FnMut(&Fault) -> bool) {
-        self.rules.retain(|(rule, _)| !unwanted(rule));
+    pub fn remove(&mut self, kind: FaultKind) {
+        self.rules.retain(|rule| rule.fault.kind() != kind);
     }
 
     /// The rules, oldest first. A spent count stays, to show what it discarded.
     pub fn rules(&self) -> impl Iterator<Item = &Fault> {
-        self.rules.iter().map(|(rule, _)| rule)
+        self.rules.iter().map(|rule| &rule.fault)
     }
 
-    /// Applies every rule that matches: any of them may discard the message, and delays add up.
-    pub fn judge(&mut self, sender: NodeId, message: &Message) -> Fate {
-        let mut delay = Duration::ZERO;
-        for (rule, from) in &mut self.rules {
+    /// Applies every rule that matches a message in a datagram of `bytes`. Any of them may discard
+    /// it. Delays add up, and come after the wait at the slowest limit.
+    pub fn judge(&mut self, now: Time, sender: NodeId, message: &Message, bytes: usize) -> Fate {
+        let (mut delay, mut passed_at) = (Duration::ZERO, now);
+        for Rule { fault, from, free_at } in &mut self.rules {
             if from.is_some_and(|from| from != sender)
-                || rule.role.is_some_and(|role| role != message.destination())
+                || fault.role.is_some_and(|role| role != message.destination())
             {
                 continue;
             }
-            match &mut rule.effect {
+            match &mut fault.effect {
                 Effect::DropNext(left @ 1..) if !matches!(message, Message::Heartbeat(_)) => {
                     *left -= 1;
                 }
@@ -182,14 +229,23 @@ impl Faults {
                     let offset = (*jitter).min(Duration::MAX / 4).mul_f64(2.0 * self.random.f64());
                     delay = delay
                         .saturating_add(latency.saturating_add(offset).saturating_sub(*jitter));
-                    rule.hits += 1;
+                    fault.hits += 1;
+                    continue;
+                }
+                Effect::Limit { .. } if *free_at > now + QUEUE => {}
+                Effect::Limit { bits_per_second } => {
+                    let bits = 8 * (bytes + HEADER_BYTES) as u64;
+                    let takes = Duration::from_nanos(bits * 1_000_000_000 / *bits_per_second);
+                    *free_at = now.max(*free_at) + takes;
+                    passed_at = passed_at.max(*free_at);
                     continue;
                 }
                 _ => continue,
             }
-            rule.hits += 1;
+            fault.hits += 1;
             return Fate::Drop;
         }
+        let delay = delay.saturating_add(passed_at - now);
         if delay.is_zero() { Fate::Deliver } else { Fate::Delay(delay) }
     }
 }

@@ -1,7 +1,7 @@
 //! Everything between a message and the network.
 //!
 //! [`Wire`] turns messages into datagrams and back, and seals them when the cluster has a key.
-//! [`Faults`] loses and delays messages on command. Both are pure, so the simulator runs them as
+//! [`Faults`] loses, delays and limits messages on command. Both are pure, so the simulator runs them as
 //! they are. [`Socket`] and [`AddressBook`] are the only parts that touch the operating system.
 //!
 //! Nothing here repeats a lost message or orders two of them: that is the protocol's work.
@@ -18,8 +18,8 @@ mod summary;
 mod trace;
 mod wire;
 
-pub use addresses::{AddressBook, is_loopback, resolve_own};
-pub use faults::{Effect, Fate, Fault, Faults};
+pub use addresses::{AddressBook, is_fixed, is_loopback, resolve};
+pub use faults::{Effect, Fate, Fault, FaultKind, Faults};
 pub use legend::{Describe, Legend, NamedBallot};
 pub use seal::MIN_KEY_BYTES;
 pub use socket::{Inbox, Socket, bind, segments_per_send};

@@ -290,7 +290,7 @@ proptest! {
 
 fn fates(faults: &mut Faults, sender: &str, kind: &str, count: usize) -> Vec<Fate> {
     let message = sample(kind);
-    (0..count).map(|_| faults.judge(NodeId::of(sender), &message)).collect()
+    (0..count).map(|_| faults.judge(Time::ZERO, NodeId::of(sender), &message, 972)).collect()
 }
 
 #[test]
@@ -314,6 +314,23 @@ fn a_share_hits_heartbeats_too_and_repeats_with_its_seed() {
     };
     assert!((900..1100).contains(&run(1).iter().filter(|fate| **fate == Fate::Drop).count()));
     assert!(run(1) == run(1) && run(1) != run(2));
+}
+
+#[test]
+fn a_limit_spaces_messages_out_and_discards_what_its_queue_cannot_hold() {
+    let (mut faults, wait) = (Faults::new(0), |ms| Fate::Delay(Duration::from_millis(ms)));
+    // With its headers, each datagram takes 40 ms.
+    faults.insert(Fault::limit(200_000));
+    assert_eq!(fates(&mut faults, "bob", "accept", 2), [wait(40), wait(80)]);
+    assert_eq!(fates(&mut faults, "carol", "heartbeat", 2), [wait(120), Fate::Drop]);
+    assert_eq!(faults.rules().map(|rule| rule.hits).collect::<Vec<_>>(), [1]);
+
+    faults.insert(Fault::delay(Duration::from_millis(5), Duration::ZERO));
+    faults.remove(FaultKind::Drop);
+    let later = Duration::from_secs(1);
+    assert_eq!(faults.judge(later, NodeId::of("bob"), &sample("accept"), 972), wait(45));
+    faults.insert(Fault::limit(0));
+    assert_eq!(fates(&mut faults, "bob", "accept", 1), [wait(5)]);
 }
 
 #[test]

@@ -14,8 +14,9 @@ use super::cluster_keys::check_further_keys;
 use super::encoder::Encoder;
 use super::error::StartError;
 use super::handle::Node;
+use super::listening::{self, OwnName};
 use super::poller::Poller;
-use super::ports::{self, Ports};
+use super::ports::Ports;
 use super::run::{Runner, entropy, seed};
 use super::transport::Transport;
 use crate::machine::{self, Inspection, Loader, Persistent, StateMachine};
@@ -274,15 +275,18 @@ impl<M: StateMachine> Builder<M> {
         let data_dir = self.open()?;
         let sockets = match &self.ports {
             Some(ports) => ports.sockets()?,
-            None => ports::listen(&settings.own, self.bind)?,
+            None => listening::listen(&settings.own, self.bind, &settings.hosts)?,
         };
         let poller = Poller::new()?;
         let mut wire = Wire::new(settings.own.node(), self.key.as_deref(), entropy()?);
         self.further_keys.iter().for_each(|key| wire.also_accept(key));
         let faults = Faults::new(self.fault_seed.map_or_else(seed, Ok)?);
         let name = &settings.own.name;
-        let transport =
+        let mut transport =
             Transport::new(name, sockets, self.offload, poller.registry(), wire, faults)?;
+        if self.ports.is_none() && self.bind.is_none() {
+            transport.own_name = OwnName::of(&settings.own);
+        }
         let runner = Runner { data_dir, loader: self.loader, settings };
         let shared = runner.launch(
             poller,

@@ -264,6 +264,7 @@ impl Engine {
 
     pub fn status(&self, now: Time) -> Status {
         let mut status = self.driver.replica.status(now);
+        status.socket_buffer_bytes = self.transport.socket_buffer_bytes();
         status.warnings.extend(self.transport.addresses.problems().cloned());
         status.warnings.extend(self.transport.warnings.standing(now).cloned());
         if let Some(Error::Stopped(stop)) = self.obstacle() {

@@ -48,6 +48,7 @@ mod error;
 mod handle;
 mod history;
 mod key;
+mod listening;
 mod operate;
 mod pending;
 mod poller;

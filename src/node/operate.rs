@@ -170,8 +170,8 @@ impl<M: StateMachine> Node<M> {
 
 /// Faults, for tests and experiments. They act on what arrives at this node.
 impl<M: StateMachine> Node<M> {
-    /// Puts `fault` in force, in place of the loss, or the delay, for the same role and sender.
-    /// A count, share or delay of zero only cancels.
+    /// Puts `fault` in force, in place of the loss, the delay or the limit for the same role and
+    /// sender. A count, share, delay or rate of zero only cancels.
     ///
     #[doc = doctest_with_node!()]
     /// use synod::Fault;
@@ -200,14 +200,19 @@ impl<M: StateMachine> Node<M> {
         self.shared().look(|engine, _| engine.transport.faults.rules().cloned().collect())
     }
 
-    /// Cancels every rule that discards messages.
+    /// Cancels every rule that discards a count or a share of the messages.
     pub fn clear_drops(&self) {
-        self.shared().look(|engine, _| engine.transport.faults.remove(|rule| !rule.is_delay()));
+        self.shared().look(|engine, _| engine.transport.faults.remove(FaultKind::Drop));
     }
 
     /// Cancels every rule that delays messages. Those already held back arrive when they are due.
     pub fn clear_delays(&self) {
-        self.shared().look(|engine, _| engine.transport.faults.remove(Fault::is_delay));
+        self.shared().look(|engine, _| engine.transport.faults.remove(FaultKind::Delay));
+    }
+
+    /// Cancels every limit. The messages in its queue arrive when they are due.
+    pub fn clear_limits(&self) {
+        self.shared().look(|engine, _| engine.transport.faults.remove(FaultKind::Limit));
     }
 }
 

@@ -1,10 +1,9 @@
-//! Binding a node's three ports.
+//! Reserving a node's three ports.
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, UdpSocket};
 use std::sync::Arc;
 
-use super::error::StartError;
 use crate::net;
 use crate::paxos::{Member, Role};
 
@@ -61,28 +60,31 @@ impl Ports {
     }
 }
 
-/// Binds the ports of `own`, on `bind` or else on the first address of its host that is local.
-pub(super) fn listen(own: &Member, bind: Option<IpAddr>) -> Result<[UdpSocket; 3], StartError> {
-    let unresolved = |source| StartError::Resolve { host: own.host.clone(), source };
-    let candidates = match bind {
-        Some(ip) => vec![SocketAddr::new(ip, 0)],
-        None => net::resolve_own(&own.host).map_err(unresolved)?,
-    };
-    let mut result = Err(unresolved(io::ErrorKind::NotFound.into()));
-    for mut address in candidates {
-        result = for_each_role(|role| {
-            address.set_port(own.port(role));
-            net::bind(address).map_err(|source| StartError::Bind { role, address, source })
-        });
-        match &result {
-            Err(StartError::Bind { source, .. })
-                if source.kind() == io::ErrorKind::AddrNotAvailable => {}
-            _ => break,
-        }
-    }
-    result
+pub(super) fn for_each_role<T, E>(mut make: impl FnMut(Role) -> Result<T, E>) -> Result<[T; 3], E> {
+    Ok([make(Role::Proposer)?, make(Role::Acceptor)?, make(Role::Learner)?])
 }
 
-fn for_each_role<T, E>(mut make: impl FnMut(Role) -> Result<T, E>) -> Result<[T; 3], E> {
-    Ok([make(Role::Proposer)?, make(Role::Acceptor)?, make(Role::Learner)?])
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Builder, Context, StateMachine};
+
+    #[derive(Default, serde::Serialize, serde::Deserialize)]
+    struct Nothing;
+
+    impl StateMachine for Nothing {
+        type Command = ();
+        type Output = ();
+
+        fn apply(&mut self, (): (), _: &Context) {}
+    }
+
+    #[test]
+    fn the_status_gives_the_smallest_buffer_that_the_kernel_granted() {
+        let (ports, directory) = (Ports::loopback().unwrap(), tempfile::tempdir().unwrap());
+        socket2::SockRef::from(&ports.sockets[1]).set_recv_buffer_size(100_000).unwrap();
+        let builder = Builder::new("alice", directory.path(), Nothing::default);
+        let node = builder.members([ports.member("alice")]).ports(ports).start().unwrap();
+        assert_eq!(node.status().socket_buffer_bytes, 100_000);
+    }
 }

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::net::UdpSocket;
+use std::net::{SocketAddr, UdpSocket};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
 use mio::{Registry, Token};
 
+use super::listening::OwnName;
 use super::stats::{HANDSHAKE, Stats};
 use super::trace::Tracers;
 use super::warnings::Warnings;
@@ -27,6 +28,11 @@ pub struct Transport {
     name: String,
     /// By role, and none once the node has stopped.
     sockets: Vec<Socket>,
+    /// Where the first of them is bound.
+    local: SocketAddr,
+    offload: bool,
+    /// The name that they follow, if any.
+    pub own_name: Option<OwnName>,
     inbox: Option<Inbox>,
     pub wire: Wire,
     pub addresses: AddressBook,
@@ -46,7 +52,6 @@ pub struct Transport {
 }
 
 impl Transport {
-    /// Each socket is registered under the index of its role.
     pub fn new(
         name: &str,
         sockets: [UdpSocket; 3],
@@ -55,10 +60,7 @@ impl Transport {
         wire: Wire,
         faults: Faults,
     ) -> io::Result<Transport> {
-        let addresses = AddressBook::new(sockets[0].local_addr()?.ip());
-        let sockets = (sockets.into_iter().enumerate())
-            .map(|(role, socket)| Socket::new(socket, offload, registry, Token(role)))
-            .collect::<io::Result<Vec<_>>>()?;
+        let (local, sockets) = register(sockets, offload, registry)?;
         // Reserved ports outlive their node, and what reached them meanwhile is stale.
         let mut inbox = Inbox::new();
         for socket in &sockets {
@@ -67,9 +69,12 @@ impl Transport {
         Ok(Transport {
             name: name.to_owned(),
             sockets,
+            local,
+            offload,
+            own_name: None,
             inbox: Some(inbox),
             wire,
-            addresses,
+            addresses: AddressBook::new(local.ip()),
             faults,
             delayed: BTreeMap::new(),
             delayed_ever: 0,
@@ -86,10 +91,36 @@ impl Transport {
     /// Frees the ports and ends the traces.
     pub fn close(&mut self) {
         self.sockets.clear();
+        self.own_name = None;
         self.inbox = None;
         self.delayed.clear();
         self.tracers = Tracers::default();
         self.warnings.close();
+    }
+
+    pub fn socket_buffer_bytes(&self) -> usize {
+        self.sockets.iter().filter_map(|socket| socket.buffer_bytes().ok()).min().unwrap_or(0)
+    }
+
+    /// Follows the DNS names of the peers, and this node's own.
+    pub fn refresh_addresses(&mut self, now: Time, registry: &Registry) {
+        self.addresses.refresh(now);
+        let Some(name) = &mut self.own_name else { return };
+        let Some(bound) = name.poll(now, self.local, || self.addresses.is_a_peer_silent(now))
+        else {
+            return;
+        };
+        match bound.and_then(|sockets| Ok(register(sockets, self.offload, registry)?)) {
+            Ok(moved) => {
+                (self.local, self.sockets) = moved;
+                self.addresses.move_to(self.local.ip());
+                let text = format!("this node's address has changed to {}", self.local.ip());
+                self.warnings.log(now, &text);
+            }
+            Err(error) => {
+                self.warnings.raise(now, &format!("cannot follow this node's name: {error}"));
+            }
+        }
     }
 
     pub fn trace_messages(&mut self, describe: Describe) -> Receiver<TraceEvent> {
@@ -191,7 +222,11 @@ impl Transport {
                 self.stats.unsent += run.len() as u64;
                 if error.kind() != io::ErrorKind::WouldBlock {
                     let peer = self.peer_name(*to);
-                    self.warnings.raise(now, &format!("cannot send to {peer}: {error}"));
+                    let mut text = format!("cannot send to {peer}: {error}");
+                    if self.local.ip().is_loopback() && !address.ip().is_loopback() {
+                        text += "; this node listens on loopback, so set `bind` and restart it";
+                    }
+                    self.warnings.raise(now, &text);
                 }
             }
         }
@@ -256,7 +291,7 @@ impl Transport {
 
     fn judge(&mut self, now: Time, arrival: Arrival, replica: &mut Replica) {
         let Arrival(envelope, message, bytes) = &arrival;
-        match self.faults.judge(envelope.from, message) {
+        match self.faults.judge(now, envelope.from, message, *bytes) {
             Fate::Deliver => self.deliver(now, arrival, replica),
             Fate::Delay(delay) if self.delayed_bytes < MAX_DELAYED_BYTES => {
                 self.delayed_ever += 1;
@@ -301,4 +336,16 @@ impl Transport {
     fn peer_name(&self, peer: NodeId) -> String {
         self.addresses.name(peer).map_or_else(|| peer.to_string(), str::to_owned)
     }
+}
+
+/// Registers each socket under the index of its role, and tells where the first is bound.
+fn register(
+    sockets: [UdpSocket; 3],
+    offload: bool,
+    registry: &Registry,
+) -> io::Result<(SocketAddr, Vec<Socket>)> {
+    let local = sockets[0].local_addr()?;
+    let sockets = sockets.into_iter().enumerate();
+    let sockets = sockets.map(|(role, socket)| Socket::new(socket, offload, registry, Token(role)));
+    Ok((local, sockets.collect::<io::Result<_>>()?))
 }

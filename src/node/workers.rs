@@ -95,7 +95,7 @@ impl<M: StateMachine> Shared<M> {
         guard(&mut engine, |Engine { transport, driver, .. }| {
             let now = self.began.elapsed();
             poller.drain(|role| transport.receive(now, role, &mut driver.replica));
-            transport.addresses.refresh(now);
+            transport.refresh_addresses(now, poller.registry());
         });
         self.step(&mut engine);
         let halt = engine.driver.halted().cloned();

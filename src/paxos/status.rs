@@ -51,6 +51,9 @@ pub struct Status {
     pub unsynced_bytes: usize,
     /// How many chosen slots are waiting for the state machine.
     pub unapplied_slots: u64,
+    /// The smallest buffer that the kernel has granted its sockets, of the 4 MiB that each asks
+    /// for. It is 0 once they are closed.
+    pub socket_buffer_bytes: usize,
     /// The snapshot that this node is fetching.
     pub download: Option<Download>,
     /// Every member, this node included, from the lowest Bully rank to the highest.

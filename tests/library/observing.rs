@@ -84,3 +84,18 @@ fn a_delay_holds_messages_back_until_it_is_cleared() {
     assert_eq!(cluster[0].faults(), [Fault::drop_next(1).sent_by("nobody")]);
     assert!(matches!(cluster[0].inject(Fault::drop_share(1.5)), Err(Error::Invalid(_))));
 }
+
+#[test]
+fn a_limit_slows_messages_down_until_it_is_cleared() {
+    let cluster = Cluster::running(2);
+    cluster[0].inject(Fault::limit(40_000)).unwrap();
+    let began = Instant::now();
+    answer(cluster[0].barrier(PATIENCE)).unwrap();
+    // The answer to a read is 50 bytes at the least.
+    assert!(began.elapsed() >= Duration::from_millis(9));
+
+    cluster[0].clear_drops();
+    assert_eq!(cluster[0].faults().len(), 1);
+    cluster[0].clear_limits();
+    assert_eq!(cluster[0].faults(), []);
+}

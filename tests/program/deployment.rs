@@ -271,3 +271,47 @@ fn a_name_that_resolves_late_and_then_moves_is_followed() {
     carol.start_with(&mut site.service(carol));
     site.try_it_and_do_without_alice();
 }
+
+/// Installs three nodes, of which carol is named `carol.test`. She resolves that by `own_hosts`.
+fn with_carol_by_name(own_hosts: &str) -> Site {
+    let site = Site::new();
+    site.connect(&ADDRESSES);
+    site.install("synod init alice=192.0.2.1 bob=192.0.2.2 carol=carol.test");
+    for (node, lines) in site.cluster.nodes.iter().zip([CAROL, CAROL, own_hosts]) {
+        let script = format!("echo multi on > /etc/host.conf; echo '{lines}' > /etc/hosts");
+        site.run(node, &script).succeeded();
+    }
+    site.start_all();
+    site
+}
+
+const CAROL: &str = "192.0.2.3 carol.test";
+
+#[test]
+#[ignore = "needs root, ip and nft"]
+fn a_host_whose_own_name_also_maps_to_loopback_joins() {
+    with_carol_by_name(&format!("127.0.1.1 carol.test\n{CAROL}")).try_it();
+}
+
+#[test]
+#[ignore = "needs root, ip and nft"]
+fn a_host_whose_own_name_maps_only_to_loopback_joins() {
+    with_carol_by_name("127.0.1.1 carol.test").try_it();
+}
+
+#[test]
+#[ignore = "needs root, ip and nft"]
+fn a_running_node_listens_again_when_its_own_address_changes() {
+    let site = with_carol_by_name(CAROL);
+    let [_, _, carol] = site.cluster.first();
+    site.cluster.wait_until_formed();
+    host(carol).ip("address flush dev eth0");
+    host(carol).ip("address add 192.0.2.33/24 dev eth0");
+    carol.wait_for("she says what is wrong", |servers| {
+        servers["warnings"].to_string().contains("cannot follow this node's name")
+    });
+    for node in &site.cluster.nodes {
+        site.run(node, "echo 192.0.2.33 carol.test > /etc/hosts").succeeded();
+    }
+    site.try_it();
+}

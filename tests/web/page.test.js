@@ -268,6 +268,10 @@ test("the cluster view injects loss, and shows it being repaired", async (t) => 
   await button(page, "Delay").click();
   await button(page, "Remove delay 80ms").click();
   await page.getByText("delay 80ms").waitFor({ state: "detached" });
+
+  await button(page, "Limit").click();
+  await button(page, "Remove limit 5Mbit/s").click();
+  await page.getByText("limit 5Mbit/s").waitFor({ state: "detached" });
 });
 
 test("a wrong token is explained, and every view fits a phone", async (t) => {

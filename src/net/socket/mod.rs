@@ -91,6 +91,14 @@ impl Socket {
         Ok(Socket { socket, receives_runs: offload, sends_runs: offload })
     }
 
+    /// The smaller of the two buffers that the kernel has granted.
+    pub fn buffer_bytes(&self) -> io::Result<usize> {
+        let socket = socket2::SockRef::from(&self.socket);
+        let reported = socket.recv_buffer_size()?.min(socket.send_buffer_size()?);
+        // Linux doubles what it grants, to make room for its own records.
+        Ok(if cfg!(target_os = "linux") { reported / 2 } else { reported })
+    }
+
     /// Whether equal datagrams are cheaper to send together.
     pub fn sends_runs(&self) -> bool {
         self.sends_runs

@@ -33,6 +33,7 @@ impl Replica {
             queued: self.outbox.queued(),
             unsynced_bytes: self.log.journal.unsynced_bytes(),
             unapplied_slots: self.log.chosen().since(self.log.applied.end),
+            socket_buffer_bytes: 0,
             download: self.downloader.current.as_ref().map(|download| Download {
                 from: name_of(download.from),
                 received_bytes: download.received_bytes(),

@@ -1,8 +1,8 @@
-//! The arguments of `drop` and `delay`.
+//! The arguments of `drop`, `delay` and `limit`.
 
 use super::context::Parsed;
 use super::words::Words;
-use crate::app::{Fault, FaultKind, FaultRole, MAX_DELAY_MS, Request};
+use crate::app::{Fault, FaultKind, FaultRole, MAX_DELAY_MS, MAX_RATE, Request};
 
 pub fn drop(words: &mut Words) -> Parsed<Request> {
     if let Some(request) = show_or_clear(words, FaultKind::Drop) {
@@ -39,6 +39,20 @@ pub fn delay(words: &mut Words) -> Parsed<Request> {
     Ok(Request::SetFault(Fault::Delay { delay_ms, jitter_ms, from: peer(words)? }))
 }
 
+pub fn limit(words: &mut Words) -> Parsed<Request> {
+    if let Some(request) = show_or_clear(words, FaultKind::Limit) {
+        return Ok(request);
+    }
+    let mut text = words.require("RATE")?.to_owned();
+    if decimal(&text).is_some() && !words.is_empty() && !words.comes_next("from") {
+        text += words.require("RATE")?;
+    }
+    let bits_per_second = rate(&text).ok_or_else(|| {
+        format!("{text:?} is not a rate up to 1000Gbit/s, such as 20Mbit/s, 500kbit or 2MB/s")
+    })?;
+    Ok(Request::SetFault(Fault::Limit { bits_per_second, from: peer(words)? }))
+}
+
 fn show_or_clear(words: &mut Words, kind: FaultKind) -> Option<Request> {
     if words.is_empty() {
         return Some(Request::Faults);
@@ -64,6 +78,24 @@ fn milliseconds(words: &mut Words) -> Parsed<f64> {
         .map(|number| number * scale)
         .filter(|&time_ms| time_ms <= MAX_DELAY_MS)
         .ok_or_else(|| format!("{word:?} is not a time from 0 to 60s, such as 80ms or 1.5s"))
+}
+
+/// A rate in bits a second. Only a capital B stands for bytes, and only 0 needs no unit.
+fn rate(text: &str) -> Option<u64> {
+    const PREFIXES: [([char; 2], f64); 3] =
+        [(['k', 'K'], 1e3), (['m', 'M'], 1e6), (['g', 'G'], 1e9)];
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let number = decimal(number).filter(|&number| number == 0.0 || !unit.is_empty())?;
+    let prefixed =
+        PREFIXES.iter().find_map(|(letters, scale)| Some((unit.strip_prefix(letters)?, *scale)));
+    let (unit, scale) = prefixed.unwrap_or((unit, 1.0));
+    let bits = match unit.strip_suffix("/s").or(unit.strip_suffix("ps")).unwrap_or(unit) {
+        "B" => 8.0,
+        unit if ["", "b", "bit", "bits"].contains(&&*unit.to_lowercase()) => 1.0,
+        _ => return None,
+    };
+    let rate = (number * scale * bits).round() as u64;
+    (rate <= MAX_RATE && (rate > 0 || number == 0.0)).then_some(rate)
 }
 
 /// Digits and a point only: `parse` alone would take `-1`, `inf` and `NaN` too.

@@ -118,6 +118,7 @@ fn request(name: &str, words: &mut Words, context: &Context) -> Parsed<Request> 
         "stats" => words.choice(&["reset"]).map(|_| Request::ResetStats)?,
         "drop" => faults::drop(words)?,
         "delay" => faults::delay(words)?,
+        "limit" => faults::limit(words)?,
         "member" => member(words)?,
         "lead" => Request::Lead,
         _ => unreachable!("{name} is in the table, but has no grammar"),

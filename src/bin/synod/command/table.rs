@@ -204,6 +204,11 @@ pub static COMMANDS: &[Spec] = &[
             "0 cancels one rule, `delay off` all of them, and `delay` lists them.",
             &["delay 80ms", "delay 80ms 20ms from bob", "delay off"],
         ),
+    Spec::new(LAB, "limit", "[RATE [from NAME]]", "Narrow the link into this node").explained(
+        "Messages wait their turn, and those that would wait more than 100 ms are lost. 0 cancels \
+         one rule, `limit off` all of them, and `limit` lists them.",
+        &["limit 20Mbit/s", "limit 500kbit/s from bob", "limit off"],
+    ),
     Spec::new(LAB, "trace", "on|off", "Show each message as it travels").explained(
         "Prints a line for every message that is sent, received, dropped or retried, except \
          heartbeats. The demo shows those of every node.",

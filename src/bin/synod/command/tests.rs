@@ -112,6 +112,9 @@ fn faults_read_as_documented() {
     let drop = |role, count, percent, from: Option<&str>| {
         Request::SetFault(Fault::Drop { role, count, percent, from: from.map(String::from) })
     };
+    let limit = |bits_per_second, from: Option<&str>| {
+        Request::SetFault(Fault::Limit { bits_per_second, from: from.map(String::from) })
+    };
     let delay = |delay_ms, jitter_ms, from: Option<&str>| {
         Request::SetFault(Fault::Delay { delay_ms, jitter_ms, from: from.map(String::from) })
     };
@@ -126,6 +129,12 @@ fn faults_read_as_documented() {
         ("delay 80ms", delay(80.0, 0.0, None)),
         ("delay 1.5 s 500us from @bob", delay(1500.0, 0.5, Some("bob"))),
         ("delay 0 from bob", delay(0.0, 0.0, Some("bob"))),
+        ("limit 20Mbit/s", limit(20_000_000, None)),
+        ("limit 1.5 mbps from bob", limit(1_500_000, Some("bob"))),
+        ("limit 500k", limit(500_000, None)),
+        ("limit 2MB/s", limit(16_000_000, None)),
+        ("limit 0 from bob", limit(0, Some("bob"))),
+        ("limit off", Request::ClearFaults(Some(FaultKind::Limit))),
         ("delay off", Request::ClearFaults(Some(FaultKind::Delay))),
     ] {
         assert_eq!(request(line), expected, "{line}");
@@ -239,6 +248,10 @@ fn each_refusal_gives_its_reason() {
         ("drop all 101%", "from 0% to 100%"),
         ("drop all NaN%", "from 0% to 100%"),
         ("drop all -1", "neither a count"),
+        ("limit 20", "such as 20Mbit/s"),
+        ("limit 80ms", "not a rate"),
+        ("limit 0.1bit", "not a rate"),
+        ("limit 2000Gbit", "up to 1000Gbit/s"),
         ("delay 61s", "from 0 to 60s"),
         ("delay -5ms", "from 0 to 60s"),
         ("member add dave host 1,1,2", "three different ports"),

@@ -311,6 +311,7 @@ impl Target {
             Request::ClearFaults(None) => delete("/v1/faults"),
             Request::ClearFaults(Some(FaultKind::Drop)) => delete("/v1/faults?kind=drop"),
             Request::ClearFaults(Some(FaultKind::Delay)) => delete("/v1/faults?kind=delay"),
+            Request::ClearFaults(Some(FaultKind::Limit)) => delete("/v1/faults?kind=limit"),
             Request::AddMember(seat) => post("/v1/members").json(seat),
             Request::MoveMember(seat) => put("/v1/members").segment(&seat.name).json(seat),
             Request::RemoveMember(name) => delete("/v1/members").segment(name),

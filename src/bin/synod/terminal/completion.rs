@@ -54,7 +54,7 @@ fn complete(typed: &str, names: &[&str], in_demo: bool) -> (usize, Vec<String>) 
         _ if before.ends_with('@') => names.to_vec(),
         ["block" | "unblock" | "mute" | "unmute" | "as" | "crash" | "start"]
         | ["member", "remove" | "move"]
-        | ["drop" | "delay", .., "from"] => names.to_vec(),
+        | ["drop" | "delay" | "limit", .., "from"] => names.to_vec(),
         ["calendar" | "myview", .., "from" | "to"] => DAYS.to_vec(),
         ["calendar"] => [names, &["all"]].concat(),
         ["calendar", _] | ["myview"] => vec!["from", "to"],
@@ -68,8 +68,8 @@ fn complete(typed: &str, names: &[&str], in_demo: bool) -> (usize, Vec<String>) 
         ["member"] => vec!["add", "move", "remove"],
         ["person"] => vec!["add", "link", "remove", "revoke", "tokens"],
         ["drop"] => vec!["acceptor", "all", "learner", "off", "proposer"],
-        ["delay"] => vec!["off"],
-        ["drop", _, _] | ["delay", _] | ["delay", _, _] => vec!["from"],
+        ["delay" | "limit"] => vec!["off"],
+        ["drop", _, _] | ["delay" | "limit", _] | ["delay", _, _] => vec!["from"],
         _ => Vec::new(),
     };
     options.retain(|option| option.to_lowercase().starts_with(&word.to_lowercase()));

@@ -1,4 +1,4 @@
-// The controls for `drop` and `delay`.
+// The controls for `drop`, `delay` and `limit`.
 
 import { call } from "./api.js";
 import { byId, fill, html } from "./dom.js";
@@ -18,7 +18,7 @@ export async function refreshFaults() {
 }
 
 export function drawFaults() {
-  for (const id of ["drop-from", "delay-from"]) {
+  for (const id of ["drop-from", "delay-from", "limit-from"]) {
     fill(
       byId(id),
       html("option", { value: "" }, "anyone"),
@@ -33,7 +33,7 @@ export function drawFaults() {
       onclick: () => change("POST", cancelling(rule)),
     };
     const discarded =
-      rule.kind === "drop" &&
+      rule.kind !== "delay" &&
       html("span", { class: "faint" }, `${rule.discarded.toLocaleString()} discarded`);
     return html(
       "li",
@@ -60,6 +60,7 @@ export function drawFaults() {
 function spell(rule) {
   const from = rule.from ? ` from ${rule.from}` : "";
   if (rule.kind === "drop") return `drop ${rule.role} ${rule.count ?? `${rule.percent}%`}${from}`;
+  if (rule.kind === "limit") return `limit ${rule.bits_per_second / 1e6}Mbit/s${from}`;
   return `delay ${rule.delay_ms}ms${rule.jitter_ms ? ` ${rule.jitter_ms}ms` : ""}${from}`;
 }
 
@@ -69,6 +70,7 @@ function spell(rule) {
  */
 function cancelling(rule) {
   const { from } = rule;
+  if (rule.kind === "limit") return { kind: "limit", bits_per_second: 0, from };
   return rule.kind === "drop"
     ? { kind: "drop", role: rule.role, count: 0, from }
     : { kind: "delay", delay_ms: 0, jitter_ms: 0, from };
@@ -103,6 +105,14 @@ byId("delay").addEventListener("submit", (event) => {
     delay_ms: number("delay-ms"),
     jitter_ms: number("jitter-ms"),
     from: choice("delay-from"),
+  });
+});
+byId("limit").addEventListener("submit", (event) => {
+  event.preventDefault();
+  change("POST", {
+    kind: "limit",
+    bits_per_second: Math.round(number("limit-rate") * 1e6),
+    from: choice("limit-from"),
   });
 });
 byId("heal").addEventListener("click", () => change("DELETE"));

@@ -71,7 +71,8 @@
 
 /**
  * @typedef {{kind: "drop", role: string, count?: number, percent?: number, from?: string}
- *   | {kind: "delay", delay_ms: number, jitter_ms: number, from?: string}} Fault
+ *   | {kind: "delay", delay_ms: number, jitter_ms: number, from?: string}
+ *   | {kind: "limit", bits_per_second: number, from?: string}} Fault
  */
 
 /** @typedef {{rules: (Fault & {discarded: number})[]}} Faults */

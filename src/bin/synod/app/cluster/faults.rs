@@ -1,10 +1,10 @@
-//! `drop` and `delay`, between their JSON form and the library's.
+//! `drop`, `delay` and `limit`, between their JSON form and the library's.
 
 use std::time::Duration;
 
 use synod::{Effect, Role};
 
-use super::model::{Fault, FaultKind, FaultRole, FaultRule, Faults, MAX_DELAY_MS};
+use super::model::{Fault, FaultKind, FaultRole, FaultRule, Faults, MAX_DELAY_MS, MAX_RATE};
 use super::status::millis;
 use crate::app::Error;
 use crate::app::service::Service;
@@ -30,6 +30,12 @@ impl Service {
             Fault::Delay { delay_ms, jitter_ms, from } => {
                 (synod::Fault::delay(duration(delay_ms)?, duration(jitter_ms)?), from)
             }
+            Fault::Limit { bits_per_second: rate @ ..=MAX_RATE, from } => {
+                (synod::Fault::limit(rate), from)
+            }
+            Fault::Limit { .. } => {
+                return Err(Error::invalid(format!("a limit runs from 0 to {MAX_RATE} bit/s")));
+            }
         };
         rule.from = from.map(|peer| self.member(&peer)).transpose()?;
         if rule.from.as_deref() == Some(self.node().name()) {
@@ -40,11 +46,13 @@ impl Service {
     }
 
     pub(in crate::app) fn clear_faults(&self, kind: Option<FaultKind>) -> Faults {
-        if kind != Some(FaultKind::Delay) {
-            self.node().clear_drops();
-        }
-        if kind != Some(FaultKind::Drop) {
-            self.node().clear_delays();
+        let all = [FaultKind::Drop, FaultKind::Delay, FaultKind::Limit];
+        for each in all.into_iter().filter(|&each| kind.is_none_or(|kind| kind == each)) {
+            match each {
+                FaultKind::Drop => self.node().clear_drops(),
+                FaultKind::Delay => self.node().clear_delays(),
+                FaultKind::Limit => self.node().clear_limits(),
+            }
         }
         self.faults()
     }
@@ -79,6 +87,7 @@ fn describe(rule: synod::Fault) -> Option<FaultRule> {
         Effect::Delay { latency, jitter, .. } => {
             Fault::Delay { delay_ms: millis(latency), jitter_ms: millis(jitter), from }
         }
+        Effect::Limit { bits_per_second, .. } => Fault::Limit { bits_per_second, from },
         _ => return None,
     };
     Some(FaultRule { fault, discarded: if rule.is_delay() { 0 } else { rule.hits } })

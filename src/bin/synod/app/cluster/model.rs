@@ -8,6 +8,9 @@ use utoipa::ToSchema;
 /// The longest delay that can be injected.
 pub const MAX_DELAY_MS: f64 = 60_000.0;
 
+/// The highest rate of a limit, in bits a second.
+pub const MAX_RATE: u64 = 1_000_000_000_000;
+
 /// A member's name and address, with the same fields as in `hosts.toml`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Seat {
@@ -84,6 +87,8 @@ pub struct Servers {
     /// How many of those are safe on its disk.
     pub queued: usize,
     pub download: Option<Download>,
+    /// The smallest buffer that the kernel has granted its UDP sockets. Version 1 does not say.
+    pub socket_buffer_bytes: Option<usize>,
 }
 
 /// One member.
@@ -166,14 +171,23 @@ pub enum Fault {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         from: Option<String>,
     },
+    /// Passes messages through a link of this rate, whose queue holds 100 ms. 0 cancels.
+    Limit {
+        #[schema(maximum = 1_000_000_000_000_u64)]
+        bits_per_second: u64,
+        /// The one peer whose messages it applies to.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        from: Option<String>,
+    },
 }
 
-/// The two kinds of fault.
+/// The kinds of fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum FaultKind {
     Drop,
     Delay,
+    Limit,
 }
 
 /// The sockets that a drop rule applies to.

@@ -44,6 +44,7 @@ impl Service {
             replayed: status.replayed_commands,
             pending: status.pending,
             queued: status.queued,
+            socket_buffer_bytes: Some(status.socket_buffer_bytes),
             download: status.download.map(|download| Download {
                 from: download.from,
                 received_bytes: download.received_bytes,

@@ -58,7 +58,7 @@ pub async fn faults(call: Call) -> Answer {
     call.run(Request::Faults).await
 }
 
-/// Drop or delay messages that reach this node.
+/// Drop, delay or limit messages that reach this node.
 #[utoipa::path(post, path = "/v1/faults", request_body = Fault,
     responses((status = 200, description = "The rules now in force.", body = Faults)))]
 pub async fn inject(call: Call, Json(fault): Json<Fault>) -> Answer {

@@ -103,6 +103,11 @@ impl Reading {
             ("pending_commands", "Commands submitted here with no outcome.", status.pending as u64),
             ("queued_commands", "Pending commands that are on disk.", status.queued as u64),
             ("unsynced_bytes", "What waits for the disk.", status.unsynced_bytes as u64),
+            (
+                "socket_buffer_bytes",
+                "The smallest that the kernel granted.",
+                status.socket_buffer_bytes as u64,
+            ),
             ("unapplied_slots", "Chosen slots that wait to be applied.", status.unapplied_slots),
         ]
         .into_iter()
@@ -139,7 +144,7 @@ impl Reading {
         for (name, help, traffic) in [
             ("messages_sent", "Datagrams sent, retries included.", &stats.sent),
             ("messages_received", "Datagrams received and acted on.", &stats.received),
-            ("messages_dropped", "Datagrams discarded by a drop rule.", &stats.dropped),
+            ("messages_dropped", "Datagrams discarded by a drop or a limit.", &stats.dropped),
         ] {
             let counts =
                 traffic.iter().map(|(kind, tally)| (kind, ConstCounter::new(tally.datagrams)));

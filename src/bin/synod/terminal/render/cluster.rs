@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use indicatif::HumanBytes;
 
-use super::phrases::{count, milliseconds, number, pending, waiting_for, warning};
+use super::phrases::{bit_rate, count, milliseconds, number, pending, waiting_for, warning};
 use crate::app::{
     Download, Fault, FaultRole, FaultRule, Faults, Seat, Server, Servers, Stats, Version,
 };
@@ -135,6 +135,13 @@ fn rule(rule: &FaultRule) -> [Line; 5] {
             }
             ("delay", FaultRole::All, from, amount, dim('-'))
         }
+        Fault::Limit { bits_per_second, from } => (
+            "limit",
+            FaultRole::All,
+            from,
+            bit_rate(*bits_per_second),
+            plain(number(rule.discarded)),
+        ),
     };
     let role = plain(format!("{role:?}").to_lowercase());
     [

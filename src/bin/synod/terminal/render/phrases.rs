@@ -29,6 +29,15 @@ pub fn moment(time: Timestamp) -> String {
     })
 }
 
+/// A rate, to two or three figures.
+pub fn bit_rate(bits_per_second: u64) -> String {
+    let units = [(1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s")];
+    let rate = bits_per_second as f64;
+    let (scale, unit) = units.into_iter().find(|unit| rate >= unit.0).unwrap_or((1.0, "bit/s"));
+    let decimals = usize::from(rate < 10.0 * scale && scale > 1.0);
+    format!("{:.decimals$} {unit}", rate / scale)
+}
+
 /// A length of time, to two or three figures.
 pub fn milliseconds(time_ms: f64) -> String {
     match time_ms {
