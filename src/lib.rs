@@ -63,8 +63,8 @@ pub use node::{
 };
 #[cfg(unix)]
 pub use paxos::{
-    ChangeError, Download, Founding, Member, MemberStatus, ParsePolicyError, Policy, Role, Route,
-    Standing, Status, Version,
+    Cause, ChangeError, Download, Founding, Member, MemberStatus, ParsePolicyError, Policy, Role,
+    Route, Standing, Status, Version,
 };
 #[cfg(unix)]
 pub use storage::StorageError;

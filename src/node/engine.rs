@@ -16,7 +16,7 @@ use super::submissions::{Batch, Submissions};
 use super::transport::Transport;
 use super::watch::Watchers;
 use crate::driver::{Driver, Halt, Stop};
-use crate::paxos::{CommandId, Event, Input, Replica, Ruling, Slot, Status, Time};
+use crate::paxos::{Cause, CommandId, Event, Input, Replica, Ruling, Slot, Status, Time};
 
 /// How many callers may wait for one kind of thing.
 pub const MAX_WAITERS: usize = 65_536;
@@ -270,6 +270,7 @@ impl Engine {
         if let Some(Error::Stopped(stop)) = self.obstacle() {
             status.writable = false;
             status.waiting_for = Some(format!("this node has stopped: {stop}"));
+            status.cause = Some(Cause::Stopped);
         }
         status
     }

@@ -16,7 +16,7 @@ use super::stats::Stats;
 use crate::driver::{Halt, Stop};
 use crate::machine::{self, Snapshot, StateMachine};
 use crate::net::TraceEvent;
-use crate::net::{self, Effect, Fault};
+use crate::net::{self, Effect, Fault, FaultKind};
 use crate::paxos::{Change, Input, Member, Operation, Status};
 use crate::storage::{RealFileSystem, StorageError};
 

@@ -26,7 +26,7 @@ use super::submissions::{Submissions, Ticket};
 use crate::driver::{self, ArchiveWork, Driver, Environment, Halt, Stop};
 use crate::machine::{Applier, Job, Reader, Snapshot, StateMachine};
 use crate::paxos::{
-    Agreed, Event, FULL_QUEUE, Input, Outgoing, Stamp, Status, Task, Time, Transfer, Write,
+    Agreed, Cause, Event, FULL_QUEUE, Input, Outgoing, Stamp, Status, Task, Time, Transfer, Write,
 };
 use crate::storage::{Journal, StorageError};
 
@@ -122,6 +122,7 @@ impl<M: StateMachine> Shared<M> {
         let mut status = engine.status(now);
         if status.writable && self.submissions.is_full() {
             (status.writable, status.waiting_for) = (false, Some(FULL_QUEUE.into()));
+            status.cause = Some(Cause::QueueFull);
         }
         status
     }

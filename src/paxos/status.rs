@@ -33,6 +33,8 @@ pub struct Status {
     pub writable: bool,
     /// What this node waits for, if anything, as a sentence for an operator.
     pub waiting_for: Option<String>,
+    /// The kind of thing that `waiting_for` names, for a program to act on.
+    pub cause: Option<Cause>,
     /// Standing problems, such as another cluster's traffic or a diverged replica.
     pub warnings: Vec<String>,
     /// How many slots are known to be chosen.
@@ -72,6 +74,47 @@ pub enum Standing {
     Voter,
     /// It has been removed, and stops as soon as the others can do without it.
     Removed,
+}
+
+/// Why a node waits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Cause {
+    /// Too few voters answer.
+    NoMajority,
+    /// There is no cluster yet.
+    Forming,
+    /// It has no seat in the cluster, or no vote yet.
+    NotAdmitted,
+    /// Its log or its state machine is behind.
+    CatchingUp,
+    /// A write to its disk has stalled.
+    Disk,
+    /// Its queue of writes is full.
+    QueueFull,
+    /// A majority answers heartbeats, but commands do not get through.
+    Network,
+    /// The cluster has agreed on a version that this program lacks.
+    Outdated,
+    /// It has stopped, been removed, or stood aside for a copy of itself.
+    Stopped,
+}
+
+impl Cause {
+    /// The variant's name in snake case, such as `no_majority`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Cause::NoMajority => "no_majority",
+            Cause::Forming => "forming",
+            Cause::NotAdmitted => "not_admitted",
+            Cause::CatchingUp => "catching_up",
+            Cause::Disk => "disk",
+            Cause::QueueFull => "queue_full",
+            Cause::Network => "network",
+            Cause::Outdated => "outdated",
+            Cause::Stopped => "stopped",
+        }
+    }
 }
 
 /// The progress of a snapshot transfer.

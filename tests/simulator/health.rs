@@ -1,13 +1,15 @@
 //! A node calls itself writable only if a write there would be answered now.
 
+use synod::Cause;
+
 use crate::{Cluster, THREE};
 
-/// The node must not be writable, and must say that it waits for `cause`.
+/// The node must not be writable, and must say why.
 #[track_caller]
-fn assert_hindered(cluster: &Cluster, name: &str, cause: &str) {
+fn assert_hindered(cluster: &Cluster, name: &str, cause: Cause, words: &str) {
     let status = cluster.status(name);
-    let names_cause = status.waiting_for.as_ref().is_some_and(|reason| reason.contains(cause));
-    assert!(!status.writable && names_cause, "{status:?}");
+    let names_cause = status.waiting_for.as_ref().is_some_and(|reason| reason.contains(words));
+    assert!(!status.writable && status.cause == Some(cause) && names_cause, "{status:?}");
 }
 
 #[track_caller]
@@ -22,7 +24,7 @@ fn a_node_that_falls_behind_is_not_writable_until_it_has_caught_up() {
     let mut cluster = Cluster::new("3");
     cluster.play("cut to=carol kind=accept; cut to=carol kind=report");
     cluster.play("submit alice count=1500; answer alice; wait 1500ms");
-    assert_hindered(&cluster, "carol", "slots, to catch up");
+    assert_hindered(&cluster, "carol", Cause::CatchingUp, "slots, to catch up");
     assert_writable(&cluster, "alice bob");
     cluster.play("watch 12s; heal");
     cluster.converge(THREE, 1500);
@@ -38,7 +40,7 @@ fn a_node_that_comes_back_behind_is_not_writable_for_a_moment() {
         cluster.play("wait 5ms");
         assert!(!cluster.status("carol").writable);
     }
-    assert_hindered(&cluster, "carol", "slots, to catch up");
+    assert_hindered(&cluster, "carol", Cause::CatchingUp, "slots, to catch up");
 }
 
 #[test]
@@ -46,15 +48,18 @@ fn a_node_that_waits_for_a_snapshot_is_not_writable() {
     let mut cluster = Cluster::new("3 retain_bytes=0");
     cluster.play("kill carol; wait 2s; submit alice count=9; settle; cut to=carol kind=piece");
     cluster.play("start carol; wait 300ms");
-    assert_hindered(&cluster, "carol", "a snapshot");
+    assert_hindered(&cluster, "carol", Cause::CatchingUp, "a snapshot");
 }
 
 #[test]
 fn a_stalled_disk_or_state_machine_is_named() {
-    for (stall, cause) in [("stall", "its disk"), ("stall_machine", "its state machine")] {
+    for (stall, cause, words) in [
+        ("stall", Cause::Disk, "its disk"),
+        ("stall_machine", Cause::CatchingUp, "its state machine"),
+    ] {
         let mut cluster = Cluster::new("3");
         cluster.play(&format!("{stall} carol for=15s; submit alice; answer alice; wait 3500ms"));
-        assert_hindered(&cluster, "carol", cause);
+        assert_hindered(&cluster, "carol", cause, words);
         cluster.play("watch 12s");
         assert_writable(&cluster, THREE);
     }
@@ -64,7 +69,7 @@ fn a_stalled_disk_or_state_machine_is_named() {
 fn a_full_queue_is_named() {
     let mut cluster = Cluster::new("3 queue_commands=4");
     cluster.play("submit alice count=4");
-    assert_hindered(&cluster, "alice", "room in its queue");
+    assert_hindered(&cluster, "alice", Cause::QueueFull, "room in its queue");
     cluster.play("settle");
     assert_writable(&cluster, THREE);
 }
@@ -74,7 +79,7 @@ fn writes_that_get_nowhere_are_named_and_do_not_fill_the_disk() {
     let mut cluster = Cluster::new("3 window=8 retain_bytes=4096 checkpoint_bytes=4096");
     cluster.play("submit alice; settle; cut kind=accept; submit alice count=5 bytes=900");
     cluster.play("queue alice; wait 1500ms");
-    assert_hindered(&cluster, "alice", "its writes to be chosen");
+    assert_hindered(&cluster, "alice", Cause::Network, "its writes to be chosen");
     // The logs are rewritten many times over, and must keep the votes and the queue.
     cluster.play(&format!("watch 200s; unplug {THREE}; start {THREE}; heal; wait 5s"));
     cluster.converge(THREE, 6);

@@ -1,6 +1,8 @@
 // The web page in Chromium, used as a person would use it, against real nodes.
 
 import assert from "node:assert/strict";
+import { rmSync } from "node:fs";
+import { join } from "node:path";
 import { after, test } from "node:test";
 
 import { eventually, launchBrowser, openPage, startCluster } from "./cluster.js";
@@ -222,6 +224,16 @@ test("queued writes and stale reads are marked, and a page outlives its node", a
   await shows(page, ["cut off", "before"]);
   await bob.call("POST", "/v1/tweets", { text: "after" });
   await shows(page, ["after", "cut off", "before"]);
+});
+
+test("the badge names the reason why a node cannot commit", async (t) => {
+  const nodes = await startCluster(t, NAMES);
+  const [alice] = nodes;
+  await Promise.all(nodes.map((node) => node.kill()));
+  rmSync(join(alice.directory, alice.name), { recursive: true });
+  await alice.start();
+  const page = await openPage(t, browser, alice);
+  await page.getByText("Forming", { exact: true }).waitFor();
 });
 
 test("a queued booking hears its verdict", async (t) => {

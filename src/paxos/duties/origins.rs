@@ -22,12 +22,16 @@ pub struct Origins {
 impl Origins {
     /// Notes who waits for the votes that `accept` asks for.
     pub fn on_accept(&mut self, leader: Sender, accept: &Accept, log: &Log, peers: &Peers) {
-        if log.agreed.version().engine < 2 {
+        if log.agreed.version().engine < 2 || !peers.all.iter().any(is_far) {
             return;
         }
         for (slot, value) in (accept.first.0..).map(Slot).zip(&accept.values) {
             let entries = split_entries(value.get(1..).unwrap_or_default());
-            let authors = entries.filter_map(|(_, entry)| log.agreed.author(entry.origin));
+            // An origin's entries come in runs, and one of each run is enough.
+            let mut last = None;
+            let origins = entries.map(|(_, entry)| entry.origin);
+            let origins = origins.filter(|&origin| last.replace(origin) != Some(origin));
+            let authors = origins.filter_map(|origin| log.agreed.author(origin));
             for node in authors.filter_map(|author| listener(author, leader, log, peers)) {
                 let slots = self.waiting.entry(node).or_insert(slot..slot + 1);
                 *slots = slots.start.min(slot)..slots.end.max(slot + 1);
@@ -61,7 +65,9 @@ fn listener(author: MemberId, leader: Sender, log: &Log, peers: &Peers) -> Optio
         leader.node == peers.own.node || !log.electorate().current().majority(first_two);
     let peer = peers.running(author).filter(|peer| is_needed && peer.version().engine >= 2)?;
     // A neighbour gains too, if both are far from the leader.
-    let round_trip = |peer: &Peer| peer.path.round_trip.typical();
-    let to_leader = peers.get(leader.node).map(round_trip).unwrap_or_default();
-    (round_trip(peer).max(to_leader) > NEAR).then_some(peer.node)
+    (is_far(peer) || peers.get(leader.node).is_some_and(is_far)).then_some(peer.node)
+}
+
+fn is_far(peer: &Peer) -> bool {
+    peer.path.round_trip.typical() > NEAR
 }

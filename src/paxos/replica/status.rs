@@ -13,6 +13,9 @@ impl Replica {
             && self.log.has_state()
             && (view.is_eligible() || is_helped)
             && self.hindrance(now).is_none();
+        let (cause, waiting_for) = (self.twins.waiting_for().map(|text| (Cause::Stopped, text)))
+            .or_else(|| self.waiting_for(standing, writable, &members, now))
+            .unzip();
         Status {
             name: self.own.name.clone(),
             cluster: self.seating.identity.cluster.map(|cluster| cluster.0),
@@ -22,8 +25,8 @@ impl Replica {
             standing,
             leader: view.leader.map(|leader| name_of(leader.node)),
             writable,
-            waiting_for: (self.twins.waiting_for())
-                .or_else(|| self.waiting_for(standing, writable, &members, now)),
+            waiting_for,
+            cause,
             warnings: self.standing_warnings(&members, now),
             chosen: self.log.chosen().0,
             applied: self.log.applied.digest.index,
@@ -44,30 +47,33 @@ impl Replica {
     }
 
     /// What a write would wait for, even with a majority in reach.
-    fn hindrance(&self, now: Time) -> Option<String> {
+    fn hindrance(&self, now: Time) -> Option<(Cause, String)> {
         if self.downloader.current.is_some() {
-            return Some("a snapshot, to catch up".into());
+            return Some((Cause::CatchingUp, "a snapshot, to catch up".into()));
         } else if self.writer.is_stalled(now) {
-            return Some("its disk, which has stalled".into());
+            return Some((Cause::Disk, "its disk, which has stalled".into()));
         } else if self.room().is_err() {
-            return Some(FULL_QUEUE.into());
+            return Some((Cause::QueueFull, FULL_QUEUE.into()));
         } else if let Some(names) = self.narrow_paths(now)
             && !self.peers.majority(self.log.electorate().current(), |peer| {
                 peer.is_reachable(now) && !peer.path.gauge.is_too_narrow()
             })
         {
             let bytes = self.log.datagram_bytes();
-            return Some(format!("a path to {names} that carries datagrams of {bytes} bytes"));
+            let text = format!("a path to {names} that carries datagrams of {bytes} bytes");
+            return Some((Cause::Network, text));
         }
         Some(match self.health.hindrance(self.condition_at(now), &self.log, &self.peers)? {
-            Hindrance::Learning(slots) => format!("{slots} slots, to catch up"),
+            Hindrance::Learning(slots) => {
+                (Cause::CatchingUp, format!("{slots} slots, to catch up"))
+            }
             Hindrance::Applying(slots) => {
-                format!("its state machine, which is {slots} slots behind")
+                (Cause::CatchingUp, format!("its state machine, which is {slots} slots behind"))
             }
             Hindrance::Writing => {
-                "its writes to be chosen; a majority answers heartbeats, so check \
-                                   that all three ports of each node get large datagrams too"
-                    .into()
+                let text = "its writes to be chosen; a majority answers heartbeats, so check that \
+                            all three ports of each node get large datagrams too";
+                (Cause::Network, text.into())
             }
         })
     }
@@ -130,7 +136,7 @@ impl Replica {
         writable: bool,
         members: &[MemberStatus],
         now: Time,
-    ) -> Option<String> {
+    ) -> Option<(Cause, String)> {
         let names = |test: fn(&MemberStatus) -> bool| {
             let matching = members.iter().filter(|status| test(status));
             matching.map(|status| &*status.member.name).collect::<Vec<_>>().join(", ")
@@ -162,40 +168,56 @@ impl Replica {
             .chain([self.log.agreed.version()]);
         if let Some(agreed) = agreed.find(|&agreed| !self.upgrade.own.covers(agreed)) {
             let own = self.upgrade.own;
-            return Some(format!(
+            let text = format!(
                 "an upgrade: the cluster is at version {agreed}, and this program at {own}"
-            ));
+            );
+            return Some((Cause::Outdated, text));
         }
         Some(match standing {
-            _ if !self.log.has_state() => repair::awaited(&self.log, &self.peers, now),
-            _ if self.seating.is_uninvited(&self.log, &self.peers, now) => format!(
-                "a seat: the cluster has no member {own}; run `member add` at one of its nodes, or \
-                 `reset --force` here to forget that cluster"
-            ),
-            Standing::Forming if self.founder.rule == Founding::Never => {
-                "a cluster to join, since this node's founding rule is \"never\"".into()
+            _ if !self.log.has_state() => {
+                (Cause::CatchingUp, repair::awaited(&self.log, &self.peers, now))
             }
-            Standing::Forming if self.founder.rule == Founding::All && !absent.is_empty() => {
-                format!(
-                    "the cluster to form, which takes every member under the founding rule \"all\"; no \
-                 answer from {absent}"
-                )
+            _ if self.seating.is_uninvited(&self.log, &self.peers, now) => {
+                let text = format!(
+                    "a seat: the cluster has no member {own}; run `member add` at one of its \
+                     nodes, or `reset --force` here to forget that cluster"
+                );
+                (Cause::NotAdmitted, text)
             }
-            Standing::Forming if absent.is_empty() => "the cluster to form".into(),
-            Standing::Forming => format!("the cluster to form; no answer from {absent}"),
-            Standing::Removed => "the other nodes to take over, since this one is removed".into(),
+            Standing::Forming => (Cause::Forming, self.awaited_by_founder(&absent)),
+            Standing::Removed => {
+                (Cause::Stopped, "the other nodes to take over, since this one is removed".into())
+            }
             _ if writable && standing == Standing::Voter => return None,
             _ if self.downloader.current.is_some() || self.writer.is_stalled(now) => {
                 return self.hindrance(now);
             }
-            _ if !self.is_caught_up(now) => format!("{} slots, to catch up", self.lag(now)),
-            _ if !self.state.place().knows_seats() => {
-                format!("the cluster's log; no answer from {absent}")
+            _ if !self.is_caught_up(now) => {
+                (Cause::CatchingUp, format!("{} slots, to catch up", self.lag(now)))
             }
-            _ if running < voters.quorum() => no_majority(),
-            Standing::Joining => "admission as a voter".into(),
-            Standing::Voter => self.hindrance(now).unwrap_or("the other nodes to answer".into()),
+            _ if !self.state.place().knows_seats() => {
+                (Cause::NoMajority, format!("the cluster's log; no answer from {absent}"))
+            }
+            _ if running < voters.quorum() => (Cause::NoMajority, no_majority()),
+            Standing::Joining => (Cause::NotAdmitted, "admission as a voter".into()),
+            Standing::Voter => self
+                .hindrance(now)
+                .unwrap_or((Cause::NoMajority, "the other nodes to answer".into())),
         })
+    }
+
+    fn awaited_by_founder(&self, absent: &str) -> String {
+        match self.founder.rule {
+            Founding::Never => {
+                "a cluster to join, since this node's founding rule is \"never\"".into()
+            }
+            _ if absent.is_empty() => "the cluster to form".into(),
+            Founding::All => format!(
+                "the cluster to form, which takes every member under the founding rule \"all\"; no \
+                 answer from {absent}"
+            ),
+            _ => format!("the cluster to form; no answer from {absent}"),
+        }
     }
 
     fn standing_warnings(&self, members: &[MemberStatus], now: Time) -> Vec<String> {

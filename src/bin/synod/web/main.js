@@ -14,6 +14,19 @@ import { forgetAll } from "./storage.js";
 
 /** @import { View } from "./types.js" */
 
+/** What the badge says for each reason why the node cannot commit. */
+const CAUSES = new Map([
+  ["no_majority", "No majority"],
+  ["forming", "Forming"],
+  ["not_admitted", "Not admitted"],
+  ["catching_up", "Catching up"],
+  ["disk", "Disk stalled"],
+  ["queue_full", "Queue full"],
+  ["network", "Writes blocked"],
+  ["outdated", "Needs an upgrade"],
+  ["stopped", "Stopped"],
+]);
+
 /** @type {Map<string, View>} */
 const VIEWS = new Map([
   ["feed", feed],
@@ -82,7 +95,8 @@ function draw() {
 /** @returns {HTMLElement} */
 function health() {
   if (session.link !== "live") return badge("bad", "Offline");
-  if (!session.servers?.writable) return badge("warn", "No majority");
+  if (!session.servers?.writable)
+    return badge("warn", CAUSES.get(session.servers?.cause ?? "") ?? "Cannot commit");
   return badge("good", isAway() ? `Live at ${session.servers.name}` : "Live");
 }
 

@@ -60,6 +60,7 @@
  * @property {string} digest
  * @property {boolean} writable
  * @property {string | null} waiting_for
+ * @property {string | null} [cause]
  * @property {string[]} warnings
  * @property {number} pending
  * @property {number} queued

@@ -77,6 +77,9 @@ pub struct Servers {
     pub writable: bool,
     /// What this node waits for, as a sentence.
     pub waiting_for: Option<String>,
+    /// The kind of that wait: `no_majority`, `forming`, `not_admitted`, `catching_up`, `disk`,
+    /// `queue_full`, `network`, `outdated` or `stopped`. More may be added.
+    pub cause: Option<String>,
     pub warnings: Vec<String>,
     /// How many slots are known to be chosen.
     pub chosen: u64,

@@ -39,6 +39,7 @@ impl Service {
             standing: standing.into(),
             writable: status.writable,
             waiting_for: status.waiting_for,
+            cause: status.cause.map(|cause| cause.name().into()),
             warnings: status.warnings,
             chosen: status.chosen,
             replayed: status.replayed_commands,
