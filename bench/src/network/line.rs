@@ -34,7 +34,7 @@ impl Line {
             devices.push(site.enter(open_device).context("cannot make a TUN device")?);
             site.run(&format!("ip address add {}/16 dev {DEVICE}", peer_address(number)))?;
             // Only the model's queues may overflow.
-            site.run(&format!("ip link set {DEVICE} txqueuelen 100000 mtu {MTU} up"))?;
+            site.run(&format!("ip link set {DEVICE} txqueuelen 32767 mtu {MTU} up"))?;
         }
         let model = Arc::new(Mutex::new(Model::new(links.clone())));
         let mut line = Line { model: model.clone(), ending: Arc::default(), thread: None };
