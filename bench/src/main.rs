@@ -33,9 +33,12 @@ use setting::{Setting, package};
 struct Args {
     /// The suites to run; the others keep their last results [default: all]
     suites: Vec<Suite>,
-    /// Run only the cases whose name contains this; implies --print
+    /// Run only the cases whose name contains this; implies --print, unless --keep is given
     #[arg(long, value_name = "TEXT")]
     case: Vec<String>,
+    /// Keep the results of those cases, in place of their last ones
+    #[arg(long, requires = "case", conflicts_with_all = ["print", "quick"])]
+    keep: bool,
     /// How many times each case runs [default: the suite's own]
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: Option<u16>,
@@ -67,14 +70,17 @@ fn main() -> Result<()> {
         Some(Worker::Replica(replica)) => return systems::replica::serve(replica),
         None => {}
     }
-    let keep = !(args.print || args.setting.quick) && args.case.is_empty();
+    let keep = args.keep || !(args.print || args.setting.quick) && args.case.is_empty();
     let (kept, docs) = (package().join("results.json"), package().join("../docs"));
     let mut results = if keep { Results::load(&kept)? } else { Results::default() };
     if !args.report {
         let all = <Suite as clap::ValueEnum>::value_variants();
         for &suite in if args.suites.is_empty() { all } else { &args.suites } {
             if let Some(run) = suites::run(suite, &args.setting, args.rounds, &args.case)? {
-                results.suites.insert(suite, run);
+                match results.suites.get_mut(&suite).filter(|_| args.keep) {
+                    Some(kept) => kept.update(run),
+                    None => _ = results.suites.insert(suite, run),
+                }
             }
             if keep {
                 results.save(&kept)?;

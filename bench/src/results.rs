@@ -26,6 +26,15 @@ pub struct Run {
     pub cases: Vec<(String, Vec<Sample>)>,
 }
 
+impl Run {
+    /// Takes in a later run of some of the cases.
+    pub fn update(&mut self, later: Run) {
+        self.setting.extend(later.setting);
+        self.cases.retain(|(name, _)| later.cases.iter().all(|case| case.0 != *name));
+        self.cases.extend(later.cases);
+    }
+}
+
 /// What one case measured in one round.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Sample {

@@ -68,6 +68,7 @@ pub struct Host {
     /// Its address for the other nodes.
     pub peer: Ipv4Addr,
     /// Its address for clients.
+    #[cfg_attr(not(feature = "peers"), expect(dead_code))]
     pub client: Ipv4Addr,
     namespace: Option<Namespace>,
 }

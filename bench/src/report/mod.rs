@@ -21,13 +21,14 @@ use crate::results::Results;
 pub struct Report {
     tables: Vec<(&'static str, String)>,
     plots: Vec<(&'static str, String)>,
+    /// It is printed, and stays out of the docs.
+    targets: Option<String>,
 }
 
 impl Report {
     pub fn of(results: &Results) -> Result<Report> {
-        let mut tables = tables::all(results);
-        tables.extend(targets::table(results).map(|table| ("targets", table)));
-        Ok(Report { tables, plots: plots::all(results)? })
+        let (tables, targets) = (tables::all(results), targets::table(results));
+        Ok(Report { tables, plots: plots::all(results)?, targets })
     }
 
     pub fn write(&self, docs: &Path) -> Result<()> {
@@ -47,7 +48,8 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.tables.iter().try_for_each(|(name, table)| write!(f, "\n{name}\n\n{table}"))
+        self.tables.iter().try_for_each(|(name, table)| write!(f, "\n{name}\n\n{table}"))?;
+        self.targets.iter().try_for_each(|table| write!(f, "\ntargets\n\n{table}"))
     }
 }
 

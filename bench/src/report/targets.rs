@@ -91,6 +91,8 @@ fn far_apart(results: &Results) -> Vec<Target> {
         ("5 Mbit/s, 20 ms: useful, %", AtLeast(70.0), useful("home")),
         ("5 Mbit/s, 20 ms: overflow, %", AtMost(3.0), figure("home", "overflow_percent")),
         ("5 Mbit/s, 20 ms: useful ÷ etcd's", AtLeast(1.0), over_etcd("home")),
+        ("5 Mbit/s, 20 ms: ballots started", AtMost(0.0), figure("home", "ballots")),
+        ("5 Mbit/s, 20 ms: peers taken for dead", AtMost(0.0), figure("home", "suspicions")),
         ("1 Gbit/s, 60 ms: commands/s", AtLeast(250_000.0), figure("fat", "rate")),
         ("100 Mbit/s, 60 ms, 1% loss: useful, %", AtLeast(60.0), useful("lossy")),
         ("Beside CUBIC: useful, %", AtLeast(25.0), useful("beside cubic")),

@@ -1,8 +1,9 @@
 //! The tables of the wide-area suite.
 
-use super::tables::{Columns, P50, RATE, of_cases};
+use super::figures::spread;
+use super::tables::{Columns, P50, RATE, of_cases, unless_empty};
 use crate::plan::{REGIONS, Suite};
-use crate::results::Results;
+use crate::results::{Results, Rounds};
 
 const SYSTEMS: [(&str, &str); 3] = [("synod", "synod"), ("etcd", "etcd"), ("nats", "NATS")];
 
@@ -30,27 +31,37 @@ const HINDERED: Columns = &[
     ("stock loopback", "The same, with stock buffers"),
 ];
 
-pub fn tables(results: &Results) -> [(&'static str, Option<String>); 6] {
+pub fn tables(results: &Results) -> [(&'static str, Option<String>); 8] {
     let case = |system: &str, name: &str| results.case(Suite::Wide, &format!("{system} {name}"));
+    // A row for each case, and a column for each figure of each system.
     let compared = |cases: Columns, columns: Columns| {
-        let rows = cases.iter().flat_map(|&(name, label)| {
-            SYSTEMS.map(|(system, title)| (format!("{label}: {title}"), case(system, name)))
+        let columns = || columns.iter().flat_map(|column| SYSTEMS.map(|system| (column, system)));
+        let titles: Vec<_> = columns().map(|(it, by)| format!("{}: {}", it.1, by.1)).collect();
+        let headings: Vec<_> = [""].into_iter().chain(titles.iter().map(String::as_str)).collect();
+        let ran = |name| SYSTEMS.iter().any(|system| case(system.0, name).ran());
+        let rows = cases.iter().filter(|row| ran(row.0)).map(|&(name, label)| {
+            let cells = columns().map(|(it, by)| cell(&case(by.0, name).figure(it.0)));
+            [label.to_owned()].into_iter().chain(cells).collect()
         });
-        of_cases("", rows, columns)
+        unless_empty(&headings, rows.collect())
     };
     let figures: Vec<_> = (0..REGIONS.len()).map(|site| format!("site_{site}_ms")).collect();
     let regions: Vec<_> = figures.iter().zip(REGIONS).map(|(it, at)| (&**it, at.0)).collect();
     let by_region = SYSTEMS.map(|(system, title)| (title.into(), case(system, "regions each")));
     let hindered = HINDERED.iter().map(|&(name, label)| (label.into(), case("synod", name)));
     let blank = [("A blank node".into(), case("synod", "blank"))];
-    let round_trips =
-        [("site_0_ms", "The leader's p50, ms"), ("round_trips", "Others, round trips")];
     [
-        ("wide-bulk", compared(BULK, &[RATE, USEFUL, OVERFLOW])),
-        ("wide-beside", compared(BESIDE, &[USEFUL, ("tcp_percent", "TCP, %"), OVERFLOW])),
-        ("wide-sites", compared(SITES, &round_trips)),
+        ("wide-rate", compared(BULK, &[RATE])),
+        ("wide-useful", compared(BULK, &[USEFUL])),
+        ("wide-overflow", compared(BULK, &[OVERFLOW])),
+        ("wide-beside", compared(BESIDE, &[USEFUL, ("tcp_percent", "TCP, %")])),
+        ("wide-sites", compared(SITES, &[("round_trips", "Round trips")])),
         ("wide-regions", of_cases("p50, ms", by_region.into_iter(), &regions)),
         ("wide-hindered", of_cases("", hindered, &[RATE, P50])),
         ("wide-blank", of_cases("", blank.into_iter(), &[("seconds", "Seconds until it votes")])),
     ]
+}
+
+fn cell(rounds: &Rounds) -> String {
+    if rounds.0.is_empty() { "-".into() } else { spread(rounds) }
 }

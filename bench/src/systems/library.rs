@@ -171,6 +171,18 @@ impl Cluster {
         samples.collect()
     }
 
+    /// Asks the nodes that do not write, ten times a second, and counts those that miss a peer.
+    fn watch_suspicions(&mut self, span: Span, writers: usize) -> Result<u32> {
+        let (end, mut suspicions) = (Instant::now() + span.warm_up + span.measured, 0);
+        while Instant::now() < end {
+            std::thread::sleep(Duration::from_millis(100));
+            for replica in self.replicas.values_mut().skip(writers) {
+                suspicions += u32::from(!replica.ask::<Progress>(&Order::Progress)?.reaches_all);
+            }
+        }
+        Ok(suspicions)
+    }
+
     /// The memory of the largest node at the end of each whole second of the load.
     fn watch_memory(&self, span: Span) -> Result<Vec<f64>> {
         let warm_at = Instant::now() + span.warm_up;
@@ -192,11 +204,14 @@ impl Spread for Cluster {
         Ok(cluster)
     }
 
-    /// The first sample also counts the ballots that any node started, which should be none.
+    /// The first sample also counts the ballots that any node started, and the times that one
+    /// took a peer for dead. A full link should cause neither.
     fn load(&mut self, span: Span, in_flight: &[usize]) -> Result<Vec<Sample>> {
         let before = self.ballots_started()?;
         self.begin_load(span, in_flight, COMMAND_BYTES)?;
+        let suspicions = self.watch_suspicions(span, in_flight.len())?;
         let mut samples = self.end_load(in_flight.len())?;
+        samples[0].figures.insert("suspicions".into(), suspicions.into());
         samples[0].figures.insert("ballots".into(), (self.ballots_started()? - before) as f64);
         Ok(samples)
     }

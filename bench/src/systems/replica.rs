@@ -54,6 +54,7 @@ pub enum Order {
 pub struct Progress {
     pub applied: u64,
     pub votes: bool,
+    pub reaches_all: bool,
     pub ballots_started: u64,
 }
 
@@ -121,6 +122,7 @@ pub fn serve(args: Args) -> Result<()> {
                 // A node that is installing a snapshot may have no state to read.
                 applied: node.read_local(|state| state.tally.commands).unwrap_or(0),
                 votes: node.status().standing == Standing::Voter,
+                reaches_all: node.status().members.iter().all(|peer| peer.reachable),
                 ballots_started: node.stats().ballots_started,
             }),
         };
