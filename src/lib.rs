@@ -17,7 +17,7 @@
 //! | Read | [`Node::read`], [`Node::read_local`], [`Node::subscribe`] |
 //! | Keep more state than fits in memory | [`Persistent`] |
 //! | Run on real hosts | [`Builder::cluster_key`], [`Builder::bind`] |
-//! | Change the cluster | [`Node::add_member`], [`Node::remove_member`], [`Node::lead`] |
+//! | Change the cluster | [`Node::add_member`], [`Node::add_observer`], [`Node::remove_member`], [`Node::lead`] |
 //! | Ship a new release | [`Builder::version`], [`StateMachine::version_needed`] |
 //! | Survive a disaster | [`Node::backup`], [`Builder::restore`], [`Builder::check`] |
 //! | Watch | [`Node::status`], [`Node::watch`], [`Node::stats`], [`Node::trace`], [`Node::acceptor`] |

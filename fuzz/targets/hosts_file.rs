@@ -9,7 +9,8 @@ use synod_fuzz::hosts;
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     match hosts::parse(bytes) {
         Ok(hosts) => {
-            assert!((1..=hosts::MAX_NODES).contains(&hosts.nodes.len()));
+            let voters = hosts.nodes.iter().filter(|node| !node.observer).count();
+            assert!(!hosts.nodes.is_empty() && voters <= hosts::MAX_NODES);
             let mut sockets = BTreeSet::new();
             for node in &hosts.nodes {
                 assert_eq!(hosts.find(&node.member.name), Some(node));

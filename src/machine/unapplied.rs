@@ -166,13 +166,16 @@ fn describe<M: StateMachine>(loader: &Loader<M>, command: &[u8]) -> String {
 }
 
 fn describe_change(change: &Change) -> String {
-    let (verb, member) = match change {
+    let (verb, member, role) = match change {
         Change::Remove(name) => return format!("member remove {name}"),
-        Change::Add(member) => ("add", member),
-        Change::Move(member) => ("move", member),
+        Change::Promote(name) => return format!("member promote {name}"),
+        Change::Demote(name) => return format!("member demote {name}"),
+        Change::Add(member) => ("add", member, ""),
+        Change::AddObserver(member) => ("add", member, " observer"),
+        Change::Move(member) => ("move", member, ""),
     };
-    let [proposer, acceptor, learner] = member.ports;
-    format!("member {verb} {} {} {proposer},{acceptor},{learner}", member.name, member.host)
+    let (name, host, [proposer, acceptor, learner]) = (&member.name, &member.host, member.ports);
+    format!("member {verb} {name} {host} {proposer},{acceptor},{learner}{role}")
 }
 
 /// Escapes what would break a line or steer a terminal. It does so as JSON does, so a description

@@ -10,7 +10,7 @@ use std::net::{IpAddr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use crate::paxos::{MAX_MEMBERS, Member, NodeId, Role, Time};
+use crate::paxos::{MAX_SEATS, Member, NodeId, Role, Time};
 
 /// How long a peer may be silent before its name is looked up again, and the pause between tries.
 const SILENCE: Duration = Duration::from_secs(2);
@@ -63,7 +63,7 @@ impl AddressBook {
         if known.is_some_and(|peer| !peer.guest || peer.member == member) {
             return;
         }
-        if self.peers.values().filter(|peer| peer.guest).count() >= MAX_MEMBERS {
+        if self.peers.values().filter(|peer| peer.guest).count() >= MAX_SEATS {
             self.peers.retain(|_, peer| !peer.guest);
         }
         self.peers.insert(member.node(), Peer::new(member, self.local));
@@ -76,7 +76,7 @@ impl AddressBook {
     /// The learner socket at an address that a peer claims, unless that is the one in use.
     pub fn second_address(&mut self, now: Time, claimed: Member) -> Option<SocketAddr> {
         let in_use = self.peers.get(&claimed.node());
-        let is_full = self.seconds.len() >= MAX_MEMBERS && !self.seconds.contains_key(&claimed);
+        let is_full = self.seconds.len() >= MAX_SEATS && !self.seconds.contains_key(&claimed);
         if is_full || in_use.is_some_and(|peer| peer.member == claimed) {
             return None;
         }

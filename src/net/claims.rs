@@ -6,11 +6,11 @@
 
 use std::time::Duration;
 
-use crate::paxos::{MAX_MEMBERS, Member, NodeId, Time};
+use crate::paxos::{MAX_SEATS, Member, NodeId, Time};
 
 /// How long a claim stands after the last heartbeat that made it.
 const STANDS: Duration = Duration::from_secs(1);
-const MAX_CLAIMS: usize = 4 * MAX_MEMBERS;
+const MAX_CLAIMS: usize = 4 * MAX_SEATS;
 
 #[derive(Default)]
 pub struct Claims(Vec<Claim>);

@@ -67,6 +67,9 @@ impl Legend<'_> {
                     Some(Control::Open { .. }) => {}
                     Some(Control::Tick(_)) => add(&|| TICK.into()),
                     Some(Control::Found(_)) => add(&|| "[the first members]".into()),
+                    Some(Control::FirstObserver(observer)) => {
+                        add(&|| format!("[a seat for {}]", observer.name));
+                    }
                     Some(Control::Admit { member, .. }) => {
                         add(&|| format!("[admit {}]", self.member(member)));
                     }

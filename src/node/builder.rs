@@ -59,6 +59,7 @@ pub struct Builder<M: StateMachine> {
     directory: PathBuf,
     loader: Loader<M>,
     members: Vec<Member>,
+    observers: Vec<Member>,
     policy: Policy,
     founding: Founding,
     version: Version,
@@ -112,6 +113,7 @@ impl<M: StateMachine> Builder<M> {
             directory,
             loader,
             members: Vec::new(),
+            observers: Vec::new(),
             policy: Policy::default(),
             founding: Founding::default(),
             version: Version::CURRENT,
@@ -131,10 +133,30 @@ impl<M: StateMachine> Builder<M> {
         }
     }
 
-    /// The first members, this node included. Once the cluster has formed, its log says who the
-    /// members are, and this list only overrides their addresses.
+    /// The first voters. This node must be among them or the [observers](Builder::observers). Once
+    /// the cluster has formed, its log says who the members are, and these lists only override
+    /// their addresses.
     pub fn members(self, members: impl IntoIterator<Item = Member>) -> Self {
         Builder { members: members.into_iter().collect(), ..self }
+    }
+
+    /// The first observers, up to 32. An observer holds the log, reads linearizably, writes through
+    /// the voters and queues while it is cut off. It counts towards no majority, so it may be slow,
+    /// far away or switched off. One that is also listed among the members is an observer.
+    ///
+    #[doc = doctest_with_node!()]
+    /// let ports = synod::Ports::loopback()?;
+    /// let laptop = ports.member("laptop");
+    /// node.add_observer(laptop.clone()).wait()?; // Not needed if the voters listed it at first.
+    ///
+    /// let builder = synod::Builder::new("laptop", data.path().join("laptop"), Counter::default);
+    /// let observer = builder.members([alice]).observers([laptop]).ports(ports).start()?;
+    /// assert_eq!(observer.propose(&1)?.wait()?.output, 1);
+    /// assert_eq!(observer.status().standing, synod::Standing::Observer);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn observers(self, observers: impl IntoIterator<Item = Member>) -> Self {
+        Builder { observers: observers.into_iter().collect(), ..self }
     }
 
     /// What a node does when it has a command and does not lead.
@@ -344,15 +366,21 @@ impl<M: StateMachine> Builder<M> {
         DataDir::open(Arc::new(RealFileSystem), &self.directory, name, Geometry::default())
     }
 
+    /// The members and the observers.
+    fn hosts(&self) -> impl Iterator<Item = &Member> {
+        self.members.iter().chain(self.observers.iter().filter(|it| !self.members.contains(it)))
+    }
+
     fn own(&self) -> Option<&Member> {
-        self.members.iter().find(|member| member.name.to_lowercase() == self.name.to_lowercase())
+        self.hosts().find(|member| member.name.to_lowercase() == self.name.to_lowercase())
     }
 
     fn settings(&self) -> Result<Settings, StartError> {
         let invalid = |reason: String| Err(StartError::Invalid(reason));
-        check_members(&self.members).map_err(StartError::Invalid)?;
+        let hosts: Vec<_> = self.hosts().cloned().collect();
+        check_members(&hosts).map_err(StartError::Invalid)?;
         let Some(own) = self.own().cloned() else {
-            let names: Vec<_> = self.members.iter().map(|member| &*member.name).collect();
+            let names: Vec<_> = hosts.iter().map(|member| &*member.name).collect();
             return invalid(format!(
                 "{} is not among the members [{}]",
                 self.name,
@@ -373,15 +401,15 @@ impl<M: StateMachine> Builder<M> {
         let value_bytes = self.datagram_bytes - ENVELOPE_BYTES - MESSAGE_BYTES;
         let limits = Limits { value_bytes, ..self.limits.clone() };
         let Builder { policy, founding, version, .. } = *self;
-        let settings =
-            Settings { own, hosts: self.members.clone(), policy, founding, version, limits };
+        let observers = hosts.iter().filter(|it| self.observers.contains(it)).cloned().collect();
+        let settings = Settings { own, hosts, observers, policy, founding, version, limits };
         settings.check().map_err(StartError::Invalid)?;
         Ok(settings)
     }
 
     fn check_security(&self) -> Result<(), StartError> {
         let listening = self.ports.as_ref().map(Ports::ip).or(self.bind).map(|ip| ip.to_string());
-        let mut hosts = self.members.iter().map(|member| &member.host).chain(&listening);
+        let mut hosts = self.hosts().map(|member| &member.host).chain(&listening);
         match (&self.key, hosts.find(|host| !net::is_loopback(host))) {
             (Some(key), _) if key.len() < MIN_KEY_BYTES => {
                 Err(StartError::ShortKey { bytes: key.len() })
@@ -401,6 +429,7 @@ impl<M: StateMachine> fmt::Debug for Builder<M> {
             .field("name", &self.name)
             .field("directory", &self.directory)
             .field("members", &self.members)
+            .field("observers", &self.observers)
             .finish_non_exhaustive()
     }
 }

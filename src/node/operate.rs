@@ -83,7 +83,7 @@ impl<M: StateMachine> Node<M> {
 /// Changing the cluster. A change is a command in the log: it needs a majority, has no timeout,
 /// and is answered when this node has applied it.
 ///
-/// Before a voter is removed or moved, the others must answer a roll call. If too few do within
+/// Before a voter is removed, demoted or moved, the others must answer a roll call. If too few do within
 /// about two seconds, the change is refused with [`ChangeError::Needed`](crate::ChangeError::Needed).
 impl<M: StateMachine> Node<M> {
     /// Makes a seat for `member`. It votes once its node has started and caught up, so a mistyped
@@ -107,6 +107,34 @@ impl<M: StateMachine> Node<M> {
     /// still take effect. The others are [`Error::Busy`] and [`Error::Stopped`].
     pub fn add_member(&self, member: Member) -> Pending<Result<(), Error>> {
         self.change(self.vet(member).map(Change::Add))
+    }
+
+    /// Makes a seat for an [observer](crate::Builder::observers).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Node::add_member`].
+    pub fn add_observer(&self, member: Member) -> Pending<Result<(), Error>> {
+        self.change(self.vet(member).map(Change::AddObserver))
+    }
+
+    /// Makes an observer a voter. It votes once it is running and has caught up, so promoting one
+    /// that is switched off leaves the majority as it was.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Node::remove_member`].
+    pub fn promote_member(&self, name: &str) -> Pending<Result<(), Error>> {
+        self.change(Ok(Change::Promote(name.to_owned())))
+    }
+
+    /// Makes a voter an observer, which may be this node. It keeps its log and its queue.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Node::remove_member`].
+    pub fn demote_member(&self, name: &str) -> Pending<Result<(), Error>> {
+        self.change(Ok(Change::Demote(name.to_owned())))
     }
 
     /// Gives the member of the same name a new address.

@@ -131,7 +131,7 @@ impl Watchers {
 /// Counts and timings change all the time, and are no news.
 fn differs(one: &Status, other: &Status) -> bool {
     fn seat(it: &MemberStatus) -> impl PartialEq {
-        (&it.member, it.voter, it.reachable)
+        (&it.member, it.voter, it.observer, it.reachable)
     }
     fn own(it: &Status) -> impl PartialEq {
         (&it.leader, it.writable, it.standing, it.version)

@@ -98,6 +98,11 @@ impl Agreed {
         self.membership.seats.iter().map(|seat| (seat.node, seat.holder))
     }
 
+    /// Whether `node` has an observer's seat.
+    pub fn is_observer(&self, node: NodeId) -> bool {
+        self.membership.seat(node).is_some_and(|seat| seat.is_observer())
+    }
+
     /// The window and the largest value, once slot 0 has fixed them.
     pub(super) fn shape(&self) -> Option<(u64, usize)> {
         self.cluster.map(|_| (self.window, self.value_bytes))
@@ -256,6 +261,11 @@ impl Agreed {
             Some(Control::Admit { node, member, since, version })
                 if version.covers(self.version)
                     && self.membership.admit(node, member, since, self.end) =>
+            {
+                self.reseated(effects);
+            }
+            Some(Control::FirstObserver(address))
+                if self.membership.seat_first_observer(address.clone(), self.end) =>
             {
                 self.reseated(effects);
             }

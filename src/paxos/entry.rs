@@ -17,6 +17,7 @@ use serde::{Deserialize, Serialize};
 
 use super::io::Change;
 use super::membership::Genesis;
+use super::settings::Member;
 use super::stamp::Stamp;
 use super::types::{Bytes, KeyHash, MemberId, NodeId, Origin, Slot};
 use super::version::Version;
@@ -92,6 +93,9 @@ pub enum Control {
     /// are no longer the latest. From engine version 2.
     #[serde(rename = "C")]
     Checked { change: Change, epoch: Slot },
+    /// Makes a seat for one of the observers that slot 0 announced. From engine version 2.
+    #[serde(rename = "s")]
+    FirstObserver(Member),
     /// Raises the agreed version from the next slot on, if the voters of `epoch` still govern.
     /// The window grows to `window` with it.
     #[serde(rename = "v")]

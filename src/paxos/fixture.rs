@@ -29,6 +29,7 @@ pub fn founded() -> (Log, Peers, Io) {
         value_bytes: 200,
         seats,
         version: Version::CURRENT,
+        observers: 0,
     });
     let mut log = Log::default();
     log.learner.learn(Slot(0), [&[0], &found.to_entry()[..]].concat()[..].into());

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::agreed::Agreed;
 use super::entry::{Control, Entry, STAMP_BYTES, push_stamp};
-use super::settings::MAX_MEMBERS;
+use super::settings::MAX_SEATS;
 use super::stamp::Stamp;
 use super::types::{Bytes, Origin, Value};
 
@@ -60,7 +60,7 @@ impl Intake {
             }
             return;
         }
-        if self.origins.len() >= 2 * MAX_MEMBERS && !self.origins.contains_key(&origin) {
+        if self.origins.len() >= 2 * MAX_SEATS && !self.origins.contains_key(&origin) {
             // Closed boots have piled up. To forget an open one costs only a repeated entry.
             self.origins.retain(|&origin, _| agreed.sequence(origin) > 0);
         }

@@ -210,6 +210,34 @@ pub enum Change {
     /// Gives a seat a new address.
     #[serde(rename = "m")]
     Move(Member),
+    #[serde(rename = "o")]
+    AddObserver(Member),
+    /// Lets an observer vote once it has caught up.
+    #[serde(rename = "p")]
+    Promote(String),
+    /// Makes a voter an observer.
+    #[serde(rename = "d")]
+    Demote(String),
+}
+
+impl Change {
+    /// The member that it is about.
+    pub fn name(&self) -> &str {
+        match self {
+            Change::Add(member) | Change::AddObserver(member) | Change::Move(member) => {
+                &member.name
+            }
+            Change::Remove(name) | Change::Promote(name) | Change::Demote(name) => name,
+        }
+    }
+
+    /// The first engine version that knows it.
+    pub(super) fn engine(&self) -> u32 {
+        match self {
+            Change::Add(_) | Change::Remove(_) | Change::Move(_) => 1,
+            Change::AddObserver(_) | Change::Promote(_) | Change::Demote(_) => 2,
+        }
+    }
 }
 
 /// What an operator asks of a running node. [`Event::Ruled`] answers it.
@@ -224,9 +252,8 @@ impl Operation {
     /// The node that it takes out of service, if `own` is asked for it.
     pub(super) fn target(&self, own: NodeId) -> Option<NodeId> {
         match self {
-            Operation::Change(Change::Add(_)) => None,
-            Operation::Change(Change::Remove(name)) => Some(NodeId::of(name)),
-            Operation::Change(Change::Move(member)) => Some(member.node()),
+            Operation::Change(Change::Add(_) | Change::AddObserver(_) | Change::Promote(_)) => None,
+            Operation::Change(change) => Some(NodeId::of(change.name())),
             Operation::Reset => Some(own),
         }
     }
@@ -256,8 +283,8 @@ pub enum ChangeError {
     /// The named member listens on one of the addresses.
     #[error("{0} listens on that address already")]
     AddressTaken(String),
-    /// The cluster has as many members as it can.
-    #[error("a cluster has at most 15 members")]
+    /// The cluster has as many voters as it can.
+    #[error("a cluster has at most 15 members that vote")]
     Full,
     /// Without the named member, too few voters would be left running.
     #[error("without {0}, no majority of the voters would be running")]
@@ -268,6 +295,30 @@ pub enum ChangeError {
     /// The leader policy leaves no choice of leader.
     #[error("only the last-committer policy lets a node take the lead")]
     Policy,
+    /// The cluster has as many observers as it can.
+    #[error("a cluster has at most 32 observers")]
+    ObserversFull,
+    /// The named member is no observer, and so cannot be promoted.
+    #[error("{0} is a voter already")]
+    AlreadyVoter(String),
+    /// The named member is an observer, and so cannot be demoted.
+    #[error("{0} is an observer already")]
+    AlreadyObserver(String),
+    /// This node is an observer, and was asked to lead.
+    #[error("an observer cannot lead; promote it first")]
+    Observer,
+    /// The cluster is at engine version 1, and the named member holds it there.
+    #[error("observers need engine version 2, and {0} is not running it; upgrade or start it")]
+    NeedsUpgrade(String),
+    /// This node has no log yet, and so does not know the voters.
+    #[error(
+        "this node has yet to learn who the cluster's voters are, and may be one of them; start \
+         the other members, and try again"
+    )]
+    VotersUnknown,
+    /// This node's state is damaged, so it may not know the voters.
+    #[error("this node's state is damaged; try again once it has fetched another from a peer")]
+    NoState,
 }
 
 /// Why a command was not taken. Nothing was sent.

@@ -34,6 +34,8 @@ pub struct Peer {
     pub detour: Option<Member>,
     /// It has no seat that this node knows of, and is kept only while it is heard.
     pub guest: bool,
+    /// Its seat has no vote, so no wait is measured by it.
+    pub observer: bool,
     pub path: Path,
     /// The data directory that it last ran on.
     pub member: Option<MemberId>,
@@ -61,6 +63,7 @@ impl Peer {
             address,
             detour: None,
             guest,
+            observer: false,
             path: Path::default(),
             member: None,
             blank: false,
@@ -81,8 +84,8 @@ impl Peer {
         let (timing, mut missed) = (said.timing, 0);
         match self.heartbeat.as_ref().map(|(last, _)| last.timing) {
             Some(last) if last.boot != timing.boot => {
-                let detour = self.detour.take();
-                *self = Peer { detour, ..Peer::new(self.address.clone(), self.guest) };
+                let (detour, observer) = (self.detour.take(), self.observer);
+                *self = Peer { detour, observer, ..Peer::new(self.address.clone(), self.guest) };
             }
             Some(last) if last.sent_micros > timing.sent_micros => return false,
             // Heartbeats leave at least once in an interval, unless their sender stands still.
@@ -205,6 +208,11 @@ impl Peers {
         self.all.iter().filter(move |peer| peer.is_reachable(now))
     }
 
+    /// The reachable, without the observers.
+    pub fn deciding(&self, now: Time) -> impl Iterator<Item = &Peer> + Clone {
+        self.reachable(now).filter(|peer| !peer.observer)
+    }
+
     pub fn heard(&mut self, now: Time) -> impl Iterator<Item = &mut Peer> {
         self.all.iter_mut().filter(move |peer| peer.is_heard(now))
     }
@@ -214,14 +222,14 @@ impl Peers {
         voters.majority(|voter| voter == self.own.member || self.running(voter).is_some_and(&test))
     }
 
-    /// The longest [`Path::timeout`] among the reachable.
+    /// The longest [`Path::timeout`] among the [deciding](Peers::deciding).
     pub fn timeout(&self, now: Time) -> Duration {
-        self.reachable(now).map(|peer| peer.path.timeout()).max().unwrap_or(FIRST_TIMEOUT)
+        self.deciding(now).map(|peer| peer.path.timeout()).max().unwrap_or(FIRST_TIMEOUT)
     }
 
     /// How long one phase should take: the longest round trip, and the slowest working disk.
     pub fn round_time(&self, own_sync_time: Duration, now: Time) -> Duration {
-        let trip = self.reachable(now).map(|peer| peer.path.round_trip.typical()).max();
+        let trip = self.deciding(now).map(|peer| peer.path.round_trip.typical()).max();
         let working = self.all.iter().filter(|peer| peer.is_eligible(now));
         let sync = working.map(|peer| peer.path.sync_time).fold(own_sync_time, Duration::max);
         trip.unwrap_or_default() + sync

@@ -140,6 +140,10 @@ pub fn refound(
     seed: u64,
 ) -> Result<(Identity, Vec<Record>), String> {
     settings.check()?;
+    if settings.is_observer() {
+        let name = &settings.own.name;
+        return Err(format!("{name} is listed as an observer, and only a voter founds a cluster"));
+    }
     let mut agreed = recovered.checkpoint.unwrap_or_default();
     let first = agreed.end();
     let mut replay = Replay::of(recovered.records, first)?;
@@ -163,10 +167,10 @@ pub fn refound(
     let (cluster, member) = (ClusterId(random.u64(1..)), MemberId(random.u64(1..)));
     let members = settings.hosts.clone();
     let holder = |node| (node == settings.own.node()).then_some(member);
-    let seats = members.iter().map(|address| (address.clone(), holder(address.node()))).collect();
-    values.push(value_of(
-        &Control::Found(Genesis { cluster, window, value_bytes, seats, version }).to_entry(),
-    ));
+    let seats = settings.voters().iter().map(|it| (it.clone(), holder(it.node()))).collect();
+    let observers = settings.observers.len() as u8;
+    let genesis = Genesis { cluster, window, value_bytes, seats, version, observers };
+    values.push(value_of(&Control::Found(genesis).to_entry()));
 
     let slots = first.until(first + values.len() as u64);
     let records = slots.zip(values).map(|(slot, value)| Record::Learned { slot, value }).collect();

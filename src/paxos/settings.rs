@@ -6,12 +6,18 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::entry::Control;
+use super::io::ChangeError;
 use super::membership::Genesis;
 use super::types::{ClusterId, MemberId, NodeId, Role};
 use super::version::Version;
 
-/// The most members that a cluster can have.
+/// The most voters that a cluster can have.
 pub const MAX_MEMBERS: usize = 15;
+
+/// The most observers that it can have beside them.
+pub const MAX_OBSERVERS: usize = 32;
+
+pub const MAX_SEATS: usize = MAX_MEMBERS + MAX_OBSERVERS;
 
 /// The largest command, once encoded: 1 MiB, and room for the encoding's own framing.
 pub const MAX_COMMAND_BYTES: usize = (1 << 20) + 1024;
@@ -115,10 +121,10 @@ impl FromStr for Policy {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Founding {
-    /// Only when every member has answered that it is blank too. While one directory survives, no
+    /// Only when every voter has answered that it is blank too. While one directory survives, no
     /// second cluster can come about.
     All,
-    /// When a majority of the members are blank, and the rest have been silent for two seconds.
+    /// When a majority of the voters are blank, and the rest have been silent for two seconds.
     #[default]
     Majority,
     /// Never: this node only joins a cluster that exists.
@@ -183,6 +189,8 @@ pub struct Settings {
     pub own: Member,
     /// The first seats, if the cluster has yet to form; afterwards only a source of addresses.
     pub hosts: Vec<Member>,
+    /// Those of `hosts` that are observers.
+    pub observers: Vec<Member>,
     pub policy: Policy,
     pub founding: Founding,
     /// The highest version that this node's program has.
@@ -192,14 +200,26 @@ pub struct Settings {
 
 impl Settings {
     pub fn new(own: Member, hosts: Vec<Member>) -> Settings {
-        let (policy, founding, limits) = Default::default();
-        Settings { own, hosts, policy, founding, version: Version::CURRENT, limits }
+        let (observers, policy, founding, limits) = Default::default();
+        Settings { own, hosts, observers, policy, founding, version: Version::CURRENT, limits }
+    }
+
+    /// Those of `hosts` that are no observers.
+    pub fn voters(&self) -> Vec<Member> {
+        self.hosts.iter().filter(|host| !self.observers.contains(host)).cloned().collect()
+    }
+
+    pub fn is_observer(&self) -> bool {
+        self.observers.iter().any(|observer| observer.node() == self.own.node())
     }
 
     /// Says why no cluster can be founded on these settings, if none can.
     pub fn check(&self) -> Result<(), String> {
-        if self.hosts.len() > MAX_MEMBERS {
-            return Err(format!("a cluster has at most {MAX_MEMBERS} members"));
+        let voters = self.voters();
+        if voters.len() > MAX_MEMBERS {
+            return Err(ChangeError::Full.to_string());
+        } else if self.observers.len() > MAX_OBSERVERS {
+            return Err(ChangeError::ObserversFull.to_string());
         }
         if !self.hosts.iter().any(|host| host.node() == self.own.node()) {
             return Err(format!("{} is not among the members", self.own.name));
@@ -212,11 +232,14 @@ impl Settings {
                 ));
             }
         }
-        let seats = self.hosts.iter().map(|host| (host.clone(), Some(MemberId(u64::MAX))));
+        if voters.is_empty() {
+            return Err("every member is an observer, and a cluster needs a voter".into());
+        }
+        let seats = voters.into_iter().map(|host| (host, Some(MemberId(u64::MAX)))).collect();
         let Limits { window, value_bytes, .. } = self.limits;
-        // The version's few bytes fit the room that an Accept leaves beside its value.
+        // The few bytes that version 2 adds fit the room that an Accept leaves beside its value.
         let (cluster, version) = (ClusterId(u64::MAX), Version::FIRST);
-        let founding = Genesis { cluster, window, value_bytes, seats: seats.collect(), version };
+        let founding = Genesis { cluster, window, value_bytes, seats, version, observers: 0 };
         let bytes = 1 + Control::Found(founding).to_entry().len();
         let limit = value_bytes.max(Limits::default().value_bytes);
         if bytes > limit {

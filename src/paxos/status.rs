@@ -74,6 +74,8 @@ pub enum Standing {
     Voter,
     /// It has been removed, and stops as soon as the others can do without it.
     Removed,
+    /// It holds the log, reads and writes, and has no vote.
+    Observer,
 }
 
 /// Why a node waits.
@@ -137,6 +139,9 @@ pub struct MemberStatus {
     pub member: Member,
     /// Whether the data directory that it last ran on has a vote.
     pub voter: bool,
+    /// Whether it is an [observer](crate::Builder::observers). A member that is neither that nor a
+    /// voter has yet to be admitted.
+    pub observer: bool,
     /// The highest version that its program has, once it has been heard.
     pub version: Option<Version>,
     /// Whether it and this node hear each other.

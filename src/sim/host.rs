@@ -50,6 +50,8 @@ pub struct Host<M: Plain> {
     pub loader: Loader<Subject<M>>,
     /// The seats that its hosts file names.
     pub hosts_file: Hosts,
+    /// Those that it names as observers.
+    pub listed_observers: Hosts,
     /// That of its program.
     pub version: Version,
     /// Its hosts file has the address of the twin, in place of the original's.
@@ -102,7 +104,8 @@ impl<M: Plain> Host<M> {
             disk,
             clock: Clock { start: Time::ZERO, percent: 100 },
             clock_error_millis: 0,
-            hosts_file: (0..plan.nodes).collect(),
+            hosts_file: (0..plan.seats()).collect(),
+            listed_observers: (plan.nodes..plan.seats()).collect(),
             version: plan.version,
             own: address(number),
             names_twin: false,

@@ -138,7 +138,7 @@ impl<M: Plain> World<M> {
         self.excuse(host);
         self.hosts[host].disk.wipe();
         self.hosts[host].knows_cluster = false;
-        self.hosts[host].hosts_file = self.seated().with(host);
+        self.update_hosts_file(host);
     }
 
     /// Stops the node and clears its directory, as an operator's `reset` does.
@@ -200,7 +200,7 @@ impl<M: Plain> World<M> {
         if self.plan.mixed && host % 2 == 1 {
             (limits.window, limits.value_bytes) = (limits.window.div_ceil(2), MIN_VALUE_BYTES);
         }
-        let (Host { own, hosts_file, names_twin, .. }, twin) =
+        let (Host { own, hosts_file, listed_observers, names_twin, .. }, twin) =
             (&self.hosts[host], &self.hosts[TWIN]);
         let line = |seat: usize| match (*names_twin || host == TWIN) && HOSTS[seat] == twin.name {
             true => twin.own.clone(),
@@ -209,6 +209,7 @@ impl<M: Plain> World<M> {
         Settings {
             own: own.clone(),
             hosts: hosts_file.iter().map(line).collect(),
+            observers: listed_observers.among(*hosts_file).iter().map(line).collect(),
             policy: self.plan.policy,
             founding: self.plan.founding,
             version: self.hosts[host].version,
@@ -283,6 +284,9 @@ impl<M: Plain> World<M> {
         }
         machine.process = Some(Box::new(process));
         if host != TWIN {
+            if !machine.listed_observers.has(host) {
+                self.agreement.may_found(member);
+            }
             self.agreement.marked(member, version);
             self.agreement.recovered(member, &log.records)?;
         }

@@ -37,6 +37,7 @@ enum Fault {
     FailCommand,
     Harm,
     Membership,
+    Promotion,
     Blunder,
     Release,
     Carry,
@@ -66,6 +67,7 @@ const FAULTS: &[Fault] = &[
     Fault::FailCommand,
     Fault::Harm,
     Fault::Membership,
+    Fault::Promotion,
     Fault::Blunder,
     Fault::Release,
     Fault::Carry,
@@ -161,6 +163,7 @@ impl Nemesis {
             Fault::Release => world.change_release(host),
             Fault::Carry => world.carry(host),
             Fault::Twin => world.run_twin(host)?,
+            Fault::Promotion => self.operator.change_role(world, host),
             Fault::Membership => self.operator.change_members(world, host),
         }
         Ok(())

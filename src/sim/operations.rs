@@ -2,6 +2,7 @@
 
 use super::check::{Call, Checked, require};
 use super::coverage::Path;
+use super::network::Hosts;
 use super::subject::Plain;
 use super::world::{Removal, Topic, World};
 use crate::paxos::{Change, NodeId, Operation, Ruling};
@@ -12,6 +13,7 @@ impl<M: Plain> World<M> {
         self.note(Topic::Detail, format_args!("{name} is asked for {operation:?}"));
         if let Operation::Change(Change::Remove(name)) = &operation {
             self.leaving = self.host_of(NodeId::of(name));
+            self.dismissed = self.leaving.into_iter().fold(self.dismissed, Hosts::with);
         }
         let process = self.running(host);
         match process.driver.replica.operate(operation.clone()) {
@@ -27,10 +29,11 @@ impl<M: Plain> World<M> {
         match ruling {
             Ruling::Proposed(id) => {
                 session.waiting.push_back(Call { id, serial: None, clashes: false });
-                if let Operation::Change(Change::Remove(name)) = operation {
+                let keeps_seat = matches!(operation, Operation::Change(Change::Demote(_)));
+                if let Operation::Change(Change::Remove(name) | Change::Demote(name)) = operation {
                     let at = (host, self.hosts[host].boots);
                     let target = self.host_of(NodeId::of(&name));
-                    self.removals.extend(target.map(|target| Removal { target, at }));
+                    self.removals.extend(target.map(|target| Removal { target, keeps_seat, at }));
                 }
             }
             Ruling::Reset => self.coverage.hit(Path::ResetAllowed),
@@ -45,9 +48,10 @@ impl<M: Plain> World<M> {
     pub fn reset_on_request(&mut self, host: usize) -> Checked {
         // The stated limits: a node that restarts forgets to announce the removal that it proposed,
         // and a founder that has heard nothing of its cluster cannot know that it is one.
-        let is_forgotten = |&Removal { target, at: (at, boot) }: &Removal| {
+        let is_forgotten = |removal: &Removal| {
+            let (at, boot) = removal.at;
             let is_same = self.hosts[at].process.is_some() && self.hosts[at].boots == boot;
-            self.seated().has(target) && !is_same
+            self.is_pending(removal) && !is_same
         };
         let founded_unawares = !self.hosts[host].knows_cluster && self.seated().has(host);
         if self.removals.iter().any(is_forgotten) || founded_unawares {
@@ -62,6 +66,24 @@ impl<M: Plain> World<M> {
             "it was reset, and too few voters are left to admit it again"
         );
         self.agreement.check_survival(|member| self.intact(member).is_some())
+    }
+
+    /// Checks that a healed cluster has seated the observers that it was founded with, and counts
+    /// what has become of the roles.
+    pub fn check_observers(&mut self) -> Checked {
+        let first: Hosts = (self.plan.nodes..self.plan.seats()).collect();
+        let unseated = first.without(self.seated()).without(self.dismissed);
+        require!(
+            unseated.count() == 0,
+            "first observers are seated",
+            "{} is not",
+            unseated.names()
+        );
+        let founders: Hosts = (0..self.plan.nodes).collect();
+        self.coverage.add(Path::Observer, self.observers().count() as u64);
+        self.coverage.add(Path::Promoted, first.among(self.voter_seats()).count() as u64);
+        self.coverage.add(Path::Demoted, founders.among(self.observers()).count() as u64);
+        Ok(())
     }
 
     /// Whether every configuration that is still needed has a majority of intact directories.

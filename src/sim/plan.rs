@@ -18,8 +18,10 @@ use crate::storage::Geometry;
 /// The cluster and the machines that it runs on.
 #[derive(Clone, Debug)]
 pub struct Plan {
-    /// How many seats the cluster is founded with.
+    /// How many voters the cluster is founded with.
     pub nodes: usize,
+    /// How many of the hosts after them are observers from the start.
+    pub observers: usize,
     pub policy: Policy,
     pub founding: Founding,
     /// What every host runs at first.
@@ -48,6 +50,7 @@ impl Plan {
     pub fn calm(nodes: usize, policy: Policy) -> Plan {
         Plan {
             nodes,
+            observers: 0,
             policy,
             founding: Founding::Majority,
             version: Version::CURRENT,
@@ -64,14 +67,21 @@ impl Plan {
         }
     }
 
+    /// How many hosts the first hosts file names.
+    pub fn seats(&self) -> usize {
+        (self.nodes + self.observers).min(super::TWIN)
+    }
+
     pub fn draw(random: &mut Rng) -> Plan {
         let latency = Duration::from_micros(random.pick(&[50, 50, 300, 300, 2000, 10_000, 50_000]));
         let policies = [Policy::LastCommitter, Policy::LastCommitter, Policy::Bully, Policy::None];
+        let version = random.pick(&[Version::FIRST, Version::CURRENT, Version::CURRENT]);
         Plan {
+            observers: if version.is_first() { 0 } else { random.pick(&[0, 0, 0, 1, 1, 2]) },
             nodes: random.pick(&[1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 4, 5, 5, 5, 6, 7]),
             policy: random.pick(&policies),
             founding: random.pick(&[Founding::Majority, Founding::All]),
-            version: random.pick(&[Version::FIRST, Version::CURRENT, Version::CURRENT]),
+            version,
             limits: draw_limits(random),
             short_memory: random.chance(0.3).then(|| Retention {
                 keys: random.pick(&[1, 2, 8]),
@@ -127,7 +137,8 @@ impl fmt::Display for Plan {
             "nodes={nodes} policy={policy} sealed={sealed} persistent={persistent} mixed={mixed} \
              disk={disk_time:?} lateness={lateness:?}"
         )?;
-        writeln!(f, "founding={:?} version={}", self.founding, self.version)?;
+        let Plan { founding, version, observers, .. } = self;
+        writeln!(f, "founding={founding:?} version={version} observers={observers}")?;
         self.short_memory.iter().try_for_each(|retention| writeln!(f, "{retention:?}"))?;
         self.uplink.iter().try_for_each(|uplink| writeln!(f, "uplinks: {uplink:?}"))?;
         write!(f, "{:?}\n{:?}", self.link, self.limits)

@@ -38,7 +38,7 @@ impl<M: Plain> World<M> {
         self.excuse(host);
         self.hosts[host].disk.restore(&image);
         self.hosts[host].amnesic = None;
-        self.hosts[host].hosts_file = self.seated().with(host);
+        self.update_hosts_file(host);
         self.agreement.rolled_back(member, writes);
         true
     }

@@ -98,7 +98,7 @@ impl<'a, M: Plain> Run<'a, M> {
         if world.random.chance(0.3) {
             world.skew_clocks();
         }
-        for host in 0..world.plan.nodes {
+        for host in 0..world.plan.seats() {
             if !staggers || world.random.bool() {
                 world.start(host)?;
             }
@@ -201,6 +201,7 @@ impl<'a, M: Plain> Run<'a, M> {
             self.heal(Hosts::ALL)?;
             self.advance(self.world.now + TICK)?;
         }
+        self.world.check_observers()?;
         self.world.check_promises()
     }
 
@@ -224,7 +225,7 @@ impl<'a, M: Plain> Run<'a, M> {
         down.try_for_each(|host| self.nemesis.operator.start(world, host))
     }
 
-    /// Runs until every healed seat votes, has committed a new command, and has served a read
+    /// Runs until every healed seat is held, votes unless it is an observer's, has committed a new command, and has served a read
     /// that began after that. `tend` keeps the right hosts healed.
     fn demand_progress(&mut self, check: &'static str, tend: fn(&mut Self) -> Checked) -> Checked {
         let mut watchdog = Watchdog::start(&self.world);
@@ -266,7 +267,9 @@ impl<'a, M: Plain> Run<'a, M> {
             self.world.read(host, PATIENCE * 100);
             check.read = true;
         } else if is_idle {
-            return self.world.agreement.seats().any(|(_, holder)| holder == Some(member));
+            let observes = self.world.observers().has(host);
+            return self.world.agreement.seats().any(|(_, holder)| holder == Some(member))
+                && (observes || self.world.agreement.votes(member));
         }
         false
     }

@@ -20,6 +20,7 @@
 //! | `record`, `replay` | delivers every datagram since `record` again, lost ones too |
 //! | `submit` NODES `count= bytes= keyed= within= timer=`, `retry` NODES `command=` | writes, with a deadline or so as to set a timer |
 //! | `read`, `queue`, `lead` NODES, `add`, `move`, `remove` NODES `at= host=` | the other calls |
+//! | `add_observer`, `promote`, `demote` NODES `at=` | the calls for observers |
 //! | `ask_reset` NODES | has the nodes call the roll, and resets those that pass |
 //! | `install` NODES `version=` | stops the nodes, and gives them version 1.1, 2.1 or 2.2 |
 //! | `wait` TIME, `answer` NODES, `settle` NODES | lets time pass; until the nodes, or all, have answered every call; and 20 ms more |
@@ -136,6 +137,7 @@ impl Script {
         let arguments = Arguments::parse(arguments);
         let mut plan =
             Plan::calm(arguments.word()?.parse()?, arguments.get("policy", Default::default())?);
+        plan.observers = arguments.get("observers", 0)?;
         let limits = &mut plan.limits;
         limits.window = arguments.get("window", limits.window)?;
         limits.first_window = arguments.get("first_window", limits.first_window)?;
@@ -163,7 +165,7 @@ impl Script {
         let initial: Initial<Registers> = Arc::new(Registers::default);
         let mut world = World::new(plan, &initial, Rng::with_seed(arguments.get("seed", 1)?));
         if arguments.get("started", true)? {
-            (0..world.plan.nodes).try_for_each(|host| world.start(host))?;
+            (0..world.plan.seats()).try_for_each(|host| world.start(host))?;
             world.run_until(Duration::from_millis(1250) + world.plan.link.latency * 30)?;
         }
         world.trace = Some(Vec::new());
@@ -276,8 +278,11 @@ impl Script {
             "start" => {
                 if let count @ 1.. = arguments.get("hosts", 0)? {
                     world.hosts[host].hosts_file = (0..count).collect();
-                } else if world.hosts[host].boots == 0 && host != super::TWIN {
-                    world.hosts[host].hosts_file = world.seated().with(host);
+                } else if world.hosts[host].boots == 0
+                    && host != super::TWIN
+                    && (world.is_formed() || host >= world.plan.seats())
+                {
+                    world.update_hosts_file(host);
                 }
                 world.start(host)?;
             }
@@ -321,12 +326,15 @@ impl Script {
                 world.set_clock(host, millis("ahead")? - millis("behind")?);
             }
             "install" => world.install(host, release(arguments.text("version")?)?),
-            "add" | "move" | "remove" => {
+            "add" | "add_observer" | "promote" | "demote" | "move" | "remove" => {
                 let at = self::host(arguments.text("at")?)?;
                 let member =
                     Member { host: arguments.get("host", HOSTS[host].into())?, ..address(host) };
                 let change = match verb {
                     "add" => Change::Add(member),
+                    "add_observer" => Change::AddObserver(member),
+                    "promote" => Change::Promote(member.name),
+                    "demote" => Change::Demote(member.name),
                     "move" => Change::Move(member),
                     _ => Change::Remove(member.name),
                 };

@@ -20,12 +20,12 @@ impl<M: Plain> World<M> {
         self.report(host, "is copied to another machine");
         self.hosts[host].disk.flush();
         self.hosts[host].cloned = true;
-        let Host { name, node, hosts_file, version, .. } = self.hosts[host];
+        let Host { name, node, hosts_file, listed_observers, version, .. } = self.hosts[host];
         let (image, twin) = (self.hosts[host].disk.image(), &mut self.hosts[TWIN]);
         twin.disk.restore(&image);
         twin.own = Member { name: name.into(), host: HOSTS[TWIN].into(), ..twin.own.clone() };
         (twin.name, twin.node, twin.hosts_file, twin.version) = (name, node, hosts_file, version);
-        (twin.member, twin.amnesic) = (None, None);
+        (twin.member, twin.amnesic, twin.listed_observers) = (None, None, listed_observers);
     }
 
     /// Runs a copy of a running host, which no hosts file names. One that is a majority by itself

@@ -35,7 +35,7 @@ impl<M: Plain> World<M> {
         let is_marked =
             member.is_some_and(|id| self.agreement.mark(id).covers(self.agreement.version()));
         if self.random.chance(0.3) {
-            if is_marked && self.agreement.seats().any(|(_, holder)| holder == member) {
+            if is_marked && member.is_some_and(|member| self.agreement.votes(member)) {
                 self.coverage.hit(Path::Downgrade);
                 self.install(host, older);
             }
@@ -53,7 +53,9 @@ impl<M: Plain> World<M> {
 
     pub fn check_versions(&self) -> Checked {
         let agreed = self.agreement.version();
-        for host in self.agreement.seats().filter_map(|(_, holder)| self.intact(holder?)) {
+        let holders = self.agreement.seats().filter_map(|(_, holder)| holder);
+        for host in holders.filter(|&it| self.agreement.votes(it)).filter_map(|it| self.intact(it))
+        {
             let host = &self.hosts[host];
             require!(
                 host.process.is_none() || host.version.covers(agreed),

@@ -80,9 +80,11 @@ pub struct Line {
     pub text: String,
 }
 
-/// A removal that has passed its roll call, and so may be applied at any time.
+/// A removal or a demotion that has passed its roll call, and so may be applied at any time.
 pub struct Removal {
     pub target: usize,
+    /// It is only a demotion.
+    pub keeps_seat: bool,
     /// Where it was asked for: a host, and which of its boots.
     pub at: (usize, u64),
 }
@@ -105,6 +107,8 @@ pub struct World<M: Plain> {
     pub coverage: Coverage,
     /// The host whose removal has just been asked for, until the callers have noticed.
     pub leaving: Option<usize>,
+    /// The hosts whose removal has ever been asked for.
+    pub dismissed: Hosts,
     /// How many messages of each kind have been sent.
     pub sent: [u64; Message::KINDS.len()],
     /// The lines that nobody has taken yet, if the run is traced.
@@ -137,6 +141,7 @@ impl<M: Plain> World<M> {
             invariant: None,
             coverage: Coverage::default(),
             leaving: None,
+            dismissed: Hosts::default(),
             sent: Default::default(),
             trace: None,
             recording: None,
@@ -219,6 +224,29 @@ impl<M: Plain> World<M> {
         } else {
             (0..self.plan.nodes).collect()
         }
+    }
+
+    /// Those of them that are observers.
+    pub fn observers(&self) -> Hosts {
+        self.those(|host| self.agreement.is_observer(host.node))
+    }
+
+    /// The rest, which vote or will once they have asked to.
+    pub fn voter_seats(&self) -> Hosts {
+        self.seated().without(self.observers())
+    }
+
+    /// Whether `removal` may yet take effect.
+    pub fn is_pending(&self, removal: &Removal) -> bool {
+        if removal.keeps_seat { self.voter_seats() } else { self.seated() }.has(removal.target)
+    }
+
+    /// Gives `host` a hosts file with its own line and every seat's.
+    pub fn update_hosts_file(&mut self, host: usize) {
+        if self.is_formed() {
+            self.hosts[host].listed_observers = self.observers();
+        }
+        self.hosts[host].hosts_file = self.seated().with(host);
     }
 
     pub fn is_formed(&self) -> bool {

@@ -8,6 +8,7 @@ mod machines;
 mod examples;
 mod membership;
 mod network;
+mod observers;
 mod observing;
 mod poison;
 mod promises;

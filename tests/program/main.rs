@@ -19,6 +19,7 @@ mod lessons;
 mod linearizability;
 mod membership;
 mod mistakes;
+mod observers;
 mod partitions;
 mod people;
 mod promises;

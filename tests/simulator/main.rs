@@ -5,6 +5,7 @@ mod damage;
 mod failures;
 mod health;
 mod mistakes;
+mod observers;
 mod paths;
 mod promises;
 mod regressions;

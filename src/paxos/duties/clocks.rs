@@ -50,8 +50,9 @@ impl Clocks {
             _ if log.applied.end < log.agreed.end() => return None,
             _ => agreed + OVERDUE_PAUSE,
         };
-        // Every node has the same timer. The leader goes first, and the others follow one by one.
-        let place = log.agreed.membership().rank(view.peers.own.node)?;
+        // Every node has the same timer. The leader goes first, and the voters follow one by one.
+        let place =
+            log.electorate().latest().0.iter().position(|&it| it == view.peers.own.member)?;
         let turn = if view.own.has_term { 0 } else { place + usize::from(view.leader.is_some()) };
         let due = at + view.patience() * turn as u32;
         let wait = due.since(self.majority(log, view.peers, io.now)?);

@@ -81,7 +81,7 @@ impl Forwarder {
         let timeout = peers.get(next)?.path.forwards.latency.timeout().max(peers.timeout(now) * 2);
         let is_overdue = self.retry.fire(timeout, io);
         let turn = self.retry.attempts.checked_sub(DIRECT_RETRIES).filter(|_| is_overdue);
-        let others = || peers.reachable(now).map(|peer| peer.node).cycle();
+        let others = || peers.deciding(now).map(|peer| peer.node).cycle();
         let to = turn.and_then(|turn| others().nth(turn as usize % 60)).unwrap_or(next);
         let path = &mut peers.get_mut(next)?.path;
         if is_overdue && !self.flight.is_empty() {

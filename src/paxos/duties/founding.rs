@@ -1,4 +1,4 @@
-//! Founding a cluster: blank nodes decide slot 0, whose voters are the seats of their hosts file.
+//! Founding a cluster: blank nodes decide slot 0, whose voters are those of their hosts file.
 //!
 //! A node that has heard of a cluster joins it, on disk, and so never founds another. The rest
 //! found one when enough of them have answered a roll call as blank.
@@ -15,7 +15,10 @@ const UNWILLING: u64 = 0;
 #[derive(Debug)]
 pub struct Founder {
     pub rule: Founding,
-    /// Stands for the names in the hosts file. Only nodes that agree on it found a cluster.
+    /// The voters in the hosts file, and how many observers it has.
+    voters: Vec<Member>,
+    observers: u8,
+    /// Stands for the voters' names. Only nodes that agree on it found a cluster.
     hosts_hash: u64,
     /// Since when a majority of the seats have been blank, and since when they could found.
     majority_since: Option<Time>,
@@ -24,17 +27,21 @@ pub struct Founder {
 }
 
 impl Founder {
-    pub fn new(rule: Founding, hosts: &[Member]) -> Founder {
-        let mut nodes: Vec<_> = hosts.iter().map(|host| host.node().0.to_le_bytes()).collect();
+    pub fn new(settings: &Settings) -> Founder {
+        let rule = if settings.is_observer() { Founding::Never } else { settings.founding };
+        let (voters, observers) = (settings.voters(), settings.observers.len() as u8);
+        let mut nodes: Vec<_> = voters.iter().map(|host| host.node().0.to_le_bytes()).collect();
         nodes.sort_unstable();
         let hosts_hash = crc32fast::hash(nodes.as_flattened()).into();
-        Founder { rule, hosts_hash, majority_since: None, ready_since: None, call: None }
+        let (majority_since, ready_since, call) = (None, None, None);
+        Founder { rule, voters, observers, hosts_hash, majority_since, ready_since, call }
     }
 
     /// This duty's part of a heartbeat. Others count this node as a founder only while its own
     /// rule is met, whatever theirs is.
     pub fn offer(&self, peers: &Peers, now: Time) -> u64 {
-        let is_blank = |peer: &Peer| peer.guest || (peer.blank && peer.is_heard(now));
+        let is_blank =
+            |peer: &Peer| peer.guest || peer.observer || (peer.blank && peer.is_heard(now));
         match self.rule {
             Founding::Majority => self.hosts_hash,
             Founding::All if peers.all.iter().all(is_blank) => self.hosts_hash,
@@ -57,16 +64,11 @@ impl Founder {
 
     /// What to propose in slot 0, once it is this node's turn and the founders have answered. The
     /// cluster's id is left to draw. `version` is this node's.
-    pub fn poll(
-        &mut self,
-        hosts: &[Member],
-        version: Version,
-        view: &View,
-        io: &mut Io,
-    ) -> Option<Genesis> {
-        let (now, own, hash) = (io.now, view.peers.own, self.hosts_hash);
+    pub fn poll(&mut self, version: Version, view: &View, io: &mut Io) -> Option<Genesis> {
+        let (now, own, hash, hosts) = (io.now, view.peers.own, self.hosts_hash, &self.voters);
         let agrees = |peer: &&Peer| peer.says(now, |said| said.seats.founding == hash);
-        let blank = view.peers.all.iter().filter(|peer| !peer.guest && peer.blank).filter(agrees);
+        let voters = view.peers.all.iter().filter(|peer| !peer.guest && !peer.observer);
+        let blank = voters.filter(|peer| peer.blank).filter(agrees);
         let count = 1 + blank.clone().count();
         let enough = match self.rule {
             Founding::All => count == hosts.len(),
@@ -97,7 +99,8 @@ impl Founder {
         let seats = hosts.iter().map(|host| (host.clone(), holder(host))).collect();
         let version = blank.map(Peer::version).fold(version, Version::common);
         let (window, value_bytes) = (view.log.limits.window_at(version), view.log.value_bytes());
-        Some(Genesis { cluster: ClusterId(0), window, value_bytes, seats, version })
+        let observers = if version.engine >= 2 { self.observers } else { 0 };
+        Some(Genesis { cluster: ClusterId(0), window, value_bytes, seats, version, observers })
     }
 }
 

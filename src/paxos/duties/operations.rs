@@ -1,13 +1,14 @@
 //! What an operator asks for: a change of members, or this node's reset.
 //!
-//! To remove, move or reset a voter takes it out of service, so a roll call must first show that
-//! the others can do without it. The node announces its *intent* in its heartbeats before it calls
+//! To remove, demote, move or reset a voter takes it out of service, so a roll call must first show
+//! that the others can do without it. The node announces its *intent* in its heartbeats before it calls
 //! the roll, and counts nobody whom another node intends to take away. So of two operations at
 //! once, at least one sees the other, and they cannot both pass on the same evidence.
 
 use std::collections::VecDeque;
 
 use super::*;
+use crate::paxos::membership::Part;
 
 /// How long the roll is called, beyond the time in which anything counts as stuck.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -87,21 +88,29 @@ struct Evidence<'a> {
 impl<'a> Evidence<'a> {
     fn judge(&self, operation: &Operation, place: Place) -> Result<(), ChangeError> {
         let (own, electorate) = (self.peers.own, self.log.electorate());
+        if let Operation::Change(change) = operation
+            && change.engine() > self.log.agreed.version().engine
+        {
+            return Err(match place.knows_seats() {
+                _ if !self.log.has_state() => ChangeError::NoState,
+                true => ChangeError::NeedsUpgrade(self.holdout(change.engine()).into()),
+                false => ChangeError::VotersUnknown,
+            });
+        }
         let Some(target) = operation.target(own.node) else { return Ok(()) };
         let is_reset = matches!(operation, Operation::Reset);
         if !self.log.has_state() {
             // It may not know the voters, and its log may be the only one that is complete.
-            return Err(ChangeError::InProgress);
+            return Err(ChangeError::NoState);
         }
         if !place.knows_seats() {
             // It may be one of the founders, and cannot tell yet.
             let is_new = place == Place::Blank && self.log.acceptor.promised() == Ballot::ZERO;
-            return if is_reset && is_new { Ok(()) } else { Err(ChangeError::InProgress) };
+            return if is_reset && is_new { Ok(()) } else { Err(ChangeError::VotersUnknown) };
         }
         let Some(voters) = self.remaining(operation, target) else { return Ok(()) };
         let name = match operation {
-            Operation::Change(Change::Remove(name)) => name,
-            Operation::Change(Change::Add(member) | Change::Move(member)) => &member.name,
+            Operation::Change(change) => change.name(),
             Operation::Reset => self.name,
         };
         let answers = |voter| self.answer(voter).filter(|said| said.sender.node() != target);
@@ -126,23 +135,40 @@ impl<'a> Evidence<'a> {
     fn remaining(&self, operation: &Operation, target: NodeId) -> Option<Voters> {
         let (membership, own) = (self.log.agreed.membership(), self.peers.own.member);
         let mut voters = membership.electorate.latest().clone();
-        let holder = membership.seat(target).map(|seat| seat.holder);
-        match (operation, holder) {
-            // One that was removed serves until the others hold all that it voted on.
-            (Operation::Reset, _) if voters.contains(own) || membership.is_retired(own) => {}
+        let seat = membership.seat(target);
+        let voter = seat.and_then(|seat| seat.voter());
+        let part = seat.map(|seat| match seat.part {
+            Part::Observer { .. } if seat.holder != Some(own) => {
+                Part::Observer { has_voted: false }
+            }
+            part => part,
+        });
+        match (operation, voter, part) {
+            // One that was removed or demoted serves until the others hold all that it voted on.
+            (Operation::Reset, ..) if voters.contains(own) || membership.is_retired(own) => {}
+            (Operation::Reset, _, Some(Part::Observer { has_voted: true })) => {}
             // Its admission may be chosen already, and would give it the vote of that seat.
-            (Operation::Reset, Some(holder)) => {
-                voters.0.retain(|&voter| Some(voter) != holder);
+            (Operation::Reset, _, Some(Part::Voter | Part::Promoted { .. })) => {
+                voters.0.retain(|&other| Some(other) != voter);
                 voters.0.push(own);
             }
-            (Operation::Change(Change::Remove(_)), Some(Some(holder))) => {
-                voters.0.retain(|&voter| voter != holder);
+            (Operation::Change(Change::Remove(_) | Change::Demote(_)), Some(voter), _) => {
+                voters.0.retain(|&other| other != voter);
             }
             // Two voters can never do without one, and reach it at its old address meanwhile.
-            (Operation::Change(_), Some(Some(_))) if voters.0.len() > 2 => {}
+            (Operation::Change(_), Some(_), _) if voters.0.len() > 2 => {}
             _ => return None,
         }
         Some(voters)
+    }
+
+    /// The name of a member that keeps the cluster from agreeing on `engine`.
+    fn holdout(&self, engine: u32) -> &'a str {
+        let members = self.peers.all.iter().filter(|peer| !peer.guest);
+        let is_older = |peer: &&Peer| peer.is_reachable(self.now) && peer.version().engine < engine;
+        let older = members.clone().find(is_older);
+        let holdout = older.or_else(|| members.clone().find(|peer| !peer.is_reachable(self.now)));
+        holdout.map_or(self.name, |peer| &peer.address.name)
     }
 
     fn answer(&self, voter: MemberId) -> Option<&'a Heartbeat> {

@@ -11,7 +11,7 @@ use super::*;
 /// How long a starting node waits for peers that do not answer.
 const PATIENCE: Duration = Duration::from_millis(750);
 
-const SEEN_KEPT: usize = 4 * MAX_MEMBERS;
+const SEEN_KEPT: usize = 4 * MAX_SEATS;
 
 #[derive(Debug)]
 pub struct RollbackGuard {

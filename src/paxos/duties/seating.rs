@@ -1,6 +1,7 @@
 //! A node's place in its cluster: whom it talks to, being admitted, and being removed.
 
 use super::*;
+use crate::paxos::membership::Part;
 
 /// A node without a seat is answered until it has been silent for this long.
 const GUEST_SILENCE: Duration = Duration::from_secs(10);
@@ -12,6 +13,8 @@ pub struct Seating {
     pub changed: bool,
     /// The lines of the hosts file.
     pub hosts: Vec<Member>,
+    /// Those of them that are observers'.
+    pub observers: Vec<Member>,
 }
 
 /// Why a node that holds no seat stops.
@@ -81,6 +84,9 @@ impl Seating {
                 None => peers.all.push(Peer::new(address, false)),
             }
         }
+        for peer in &mut peers.all {
+            peer.observer = self.observes(peer.node, place, log);
+        }
         let seats = log.agreed.membership().seats.iter();
         let members: Vec<_> = seats.map(|seat| seat.address.clone()).collect();
         if place == Place::Seated && members != self.identity.members {
@@ -89,6 +95,29 @@ impl Seating {
         self.mark(log.agreed.version());
         peers.announce();
         peers.publish(io);
+    }
+
+    /// Whether `node` is an observer with no vote left, by the log or else by the hosts file.
+    pub fn observes(&self, node: NodeId, place: Place, log: &Log) -> bool {
+        if !place.knows_seats() {
+            return self.observers.iter().any(|line| line.node() == node);
+        }
+        let votes = |holder| log.electorate().includes(holder);
+        let seat = log.agreed.membership().seat(node);
+        seat.is_some_and(|seat| seat.is_observer() && !seat.holder.is_some_and(votes))
+    }
+
+    /// The entries that seat the observers of the hosts file in a new cluster: as many as one
+    /// Forward holds. Every member offers them, since the founder may not live to.
+    pub fn first_observers(&self, log: &Log) -> Option<Bytes> {
+        let mut entries = Vec::new();
+        for line in self.observers.iter().filter(|line| log.agreed.membership().awaits(line)) {
+            let entry = Control::FirstObserver(line.clone()).to_entry();
+            if entries.len() + entry.len() < log.value_bytes() {
+                entries.extend_from_slice(&entry);
+            }
+        }
+        (!entries.is_empty()).then(|| entries[..].into())
     }
 
     /// The address of every seat. A node that holds none may be reading old history, so it also
@@ -127,7 +156,7 @@ pub fn is_misplaced(sender: &Member, log: &Log, peers: &Peers, io: &mut Io) -> b
 /// Makes a stranger a guest, so that it gets an answer.
 pub fn welcome(sender: &Member, peers: &mut Peers, io: &mut Io) {
     let guests = peers.all.iter().filter(|peer| peer.guest).count();
-    if peers.get(sender.node()).is_none() && guests < MAX_MEMBERS {
+    if peers.get(sender.node()).is_none() && guests < MAX_SEATS {
         peers.all.push(Peer::new(sender.clone(), true));
         peers.publish(io);
     }
@@ -141,11 +170,19 @@ pub fn forget_silent_guests(peers: &mut Peers, io: &mut Io) {
     }
 }
 
-/// The entry that asks for the seat of a node that does not hold it, if it may ask now.
-pub fn admission(own: Version, log: &Log, peers: &Peers) -> Option<Bytes> {
+/// The entry that asks for the seat of a node that does not hold it, or for the vote of one that
+/// has been promoted, if it may ask now. The slots below `durable` are known on disk.
+pub fn admission(own: Version, durable: Slot, log: &Log, peers: &Peers) -> Option<Bytes> {
     let (node, member, membership) = (peers.own.node, peers.own.member, log.agreed.membership());
-    let since = membership.seat(node)?.since;
-    let ready = membership.electorate.switch().is_none() && !membership.is_retired(member);
+    let seat = membership.seat(node)?;
+    let is_due = match seat.part {
+        // If it forgot having asked, it could be reset as a mere observer.
+        Part::Promoted { .. } => durable > seat.since,
+        Part::Voter | Part::Observer { .. } => seat.holder != Some(member),
+    };
+    let since = seat.since;
+    let ready =
+        is_due && membership.electorate.switch().is_none() && !membership.is_retired(member);
     // Version 1 would skip an entry that names a version.
     let version = if log.agreed.version().is_first() { Version::FIRST } else { own };
     ready.then(|| Control::Admit { node, member, since, version }.to_entry())

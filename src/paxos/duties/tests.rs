@@ -117,7 +117,7 @@ fn the_writes_of_voters_and_of_running_members_outlast_those_of_the_rest() {
     let (log, mut peers, _) = founded();
     // Bob runs on a directory that has no vote, and nobody runs on the one that has.
     peers.all[0].member = Some(MemberId(50));
-    let mut guard = RollbackGuard::new((1..100).map(|id| (MemberId(id), 7)).collect());
+    let mut guard = RollbackGuard::new((1..200).map(|id| (MemberId(id), 7)).collect());
     guard.prune(&log, &peers);
     assert_eq!(guard.record(), Record::Seen([1, 2, 3, 50].map(|id| (MemberId(id), 7)).to_vec()));
 }
@@ -137,11 +137,23 @@ fn a_stranger_is_a_guest_until_it_falls_silent_and_a_member_stays() {
 #[test]
 fn under_the_rule_all_a_founder_is_willing_only_while_it_hears_every_seat() {
     let ((_, mut peers, mut io), hosts) = (founded(), NAMES.map(address));
-    let willing = Founder::new(Founding::Majority, &hosts).offer(&peers, io.now);
-    let founder = Founder::new(Founding::All, &hosts);
+    let settings = Settings::new(address("alice"), hosts.into());
+    let willing = Founder::new(&settings).offer(&peers, io.now);
+    let founder = Founder::new(&Settings { founding: Founding::All, ..settings });
     peers.all.iter_mut().for_each(|peer| peer.blank = true);
     seating::welcome(&address("dave"), &mut peers, &mut io);
     assert_eq!(founder.offer(&peers, io.now), willing, "a guest has no say");
     peers.all[0].heard_at = None;
     assert_ne!(founder.offer(&peers, io.now), willing);
+}
+
+#[test]
+fn a_distant_observer_lengthens_no_wait() {
+    let (_, mut peers, io) = founded();
+    let waits = |peers: &Peers| [peers.timeout(io.now), peers.round_time(Duration::ZERO, io.now)];
+    let near = waits(&peers);
+    (0..12).for_each(|_| peers.all[1].path.round_trip.record(Duration::from_millis(600)));
+    assert!(waits(&peers).iter().all(|wait| wait.as_millis() >= 600));
+    peers.all[1].observer = true;
+    assert_eq!(waits(&peers), near);
 }

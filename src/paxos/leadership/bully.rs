@@ -100,7 +100,7 @@ fn call_election(view: &View, io: &mut Io) -> Bully {
 
 /// Returns whether there is a higher node at all.
 fn send_elections(retry: bool, view: &View, io: &mut Io) -> bool {
-    let higher = view.peers.all.iter().filter(|peer| outranks(peer.node, view));
+    let higher = view.peers.all.iter().filter(|peer| !peer.observer && outranks(peer.node, view));
     higher.clone().for_each(|peer| io.send(peer.node, Message::Election, retry));
     higher.count() > 0
 }

@@ -75,7 +75,8 @@ impl Replica {
     /// If the log does not continue the checkpoint, that is [damage](Self::damage) to the state.
     /// The first poll replays what the log knows to be chosen, as a `Task::Apply`.
     pub fn new(now: Time, settings: Settings, recovered: Recovered, seed: u64) -> Replica {
-        let Settings { own, hosts, policy, founding, version, limits } = settings;
+        let founder = Founder::new(&settings);
+        let Settings { own, hosts, observers, policy, version, limits, .. } = settings;
         let Recovered { identity, checkpoint, damage, records } = recovered;
         let agreed = checkpoint.unwrap_or_default();
         let mut replay = Replay::after(records, agreed.end());
@@ -105,11 +106,11 @@ impl Replica {
             downloader: Downloader::default(),
             upload: None,
             repair: Repair::default(),
-            founder: Founder::new(founding, &hosts),
+            founder,
             addresses: Addresses::default(),
             operations: Operations::default(),
             upgrade: Upgrade::new(version, identity.version),
-            seating: Seating { identity, changed: false, hosts },
+            seating: Seating { identity, changed: false, hosts, observers },
             rollback: RollbackGuard::new(replay.seen),
             twins: Twins::default(),
             digests: Digests::default(),
@@ -174,6 +175,8 @@ impl Replica {
     pub fn lead(&mut self, deadline: Time) -> Result<(), ChangeError> {
         if !self.leadership.policy.takes_requests() {
             return Err(ChangeError::Policy);
+        } else if self.is_observer() {
+            return Err(ChangeError::Observer);
         }
         self.leadership.requested_until = self.leadership.requested_until.max(Some(deadline));
         Ok(())
@@ -245,6 +248,10 @@ impl Replica {
     /// The chosen value of a slot, while it is retained.
     pub fn chosen_value(&self, slot: Slot) -> Option<&Value> {
         self.log.learner.value(slot)
+    }
+
+    fn is_observer(&self) -> bool {
+        self.seating.observes(self.peers.own.node, self.state.place(), &self.log)
     }
 
     /// How far the log is known to have come, if keyed commands may say so. What peers have said

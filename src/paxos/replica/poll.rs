@@ -163,7 +163,7 @@ impl Replica {
 
     fn poll_founding(&mut self) {
         let view = self.leadership.view(self.condition(), &self.log, &self.peers);
-        let found = self.founder.poll(&self.seating.hosts, self.upgrade.own, &view, &mut self.io);
+        let found = self.founder.poll(self.upgrade.own, &view, &mut self.io);
         let Some(mut found) = found else { return self.founder.ask(&mut self.peers, &mut self.io) };
         self.log.agreed.convene(founding::founders(&found));
         if self.leadership.view(self.condition(), &self.log, &self.peers).may_prepare(&mut self.io)
@@ -175,19 +175,22 @@ impl Replica {
         }
     }
 
-    /// The entry that this node wants in the log on its own account: one that asks for its seat,
-    /// one that raises the version, or a tick.
+    /// The entry that this node wants in the log on its own account: one that asks for its seat or
+    /// its vote, one that raises the version, those that seat the first observers, or a tick.
     fn own_entry(&mut self, own: Condition) -> Option<Bytes> {
-        match own.place {
-            Place::Seated => self.upgrade.raise(&self.log, &self.peers, own.now).or_else(|| {
-                self.log.applied.timer?;
-                self.clocks.tick(&self.leadership.view(own, &self.log, &self.peers), &mut self.io)
-            }),
-            Place::Unseated if self.is_caught_up(own.now) => {
-                seating::admission(self.upgrade.own, &self.log, &self.peers)
-            }
-            _ => None,
+        let Replica { log, peers, upgrade, .. } = &*self;
+        let admission = own.place.knows_seats().then(|| {
+            let entry = seating::admission(upgrade.own, self.writer.durable, log, peers);
+            entry.filter(|_| self.is_caught_up(own.now))
+        })?;
+        if admission.is_some() || own.place != Place::Seated {
+            return admission;
         }
+        let raise = upgrade.raise(log, peers, own.now);
+        raise.or_else(|| self.seating.first_observers(log)).or_else(|| {
+            self.log.applied.timer?;
+            self.clocks.tick(&self.leadership.view(own, &self.log, &self.peers), &mut self.io)
+        })
     }
 
     fn poll_leadership(&mut self, entry: Option<Bytes>, own: Condition) {

@@ -93,6 +93,7 @@ impl Replica {
             Place::Seated if membership.electorate.current().contains(own.member) => {
                 Standing::Voter
             }
+            Place::Seated if self.is_observer() => Standing::Observer,
             _ if membership.was_removed(own.node) && self.is_caught_up(now) => Standing::Removed,
             _ => Standing::Joining,
         }
@@ -108,6 +109,7 @@ impl Replica {
             MemberStatus {
                 member: peer.map_or(seat, Peer::destination).clone(),
                 voter: holder == runs_on && holder.is_some_and(|holder| voters.contains(holder)),
+                observer: self.seating.observes(seat.node(), self.state.place(), &self.log),
                 version: peer.map_or(Some(self.upgrade.own), |peer| {
                     peer.heartbeat.as_ref().map(|_| peer.version())
                 }),
@@ -141,7 +143,7 @@ impl Replica {
             let matching = members.iter().filter(|status| test(status));
             matching.map(|status| &*status.member.name).collect::<Vec<_>>().join(", ")
         };
-        let (own, absent) = (&self.own.name, names(|status| !status.reachable));
+        let (own, absent) = (&self.own.name, names(|status| !status.reachable && !status.observer));
         let voters = self.log.agreed.electorate().current();
         let running = members.iter().filter(|status| status.voter && status.reachable).count();
         let no_majority = || {
@@ -152,7 +154,7 @@ impl Replica {
             if !absent.is_empty() {
                 text += &format!("; no answer from {absent}");
             }
-            let blank = names(|status| status.reachable && !status.voter);
+            let blank = names(|status| status.reachable && !status.voter && !status.observer);
             if !blank.is_empty() {
                 text += &format!(
                     "; {blank} cannot be admitted without one. If too many voters are lost for \
@@ -188,7 +190,7 @@ impl Replica {
             Standing::Removed => {
                 (Cause::Stopped, "the other nodes to take over, since this one is removed".into())
             }
-            _ if writable && standing == Standing::Voter => return None,
+            _ if writable && standing != Standing::Joining => return None,
             _ if self.downloader.current.is_some() || self.writer.is_stalled(now) => {
                 return self.hindrance(now);
             }
@@ -199,8 +201,11 @@ impl Replica {
                 (Cause::NoMajority, format!("the cluster's log; no answer from {absent}"))
             }
             _ if running < voters.quorum() => (Cause::NoMajority, no_majority()),
+            Standing::Joining if self.is_observer() => {
+                (Cause::NotAdmitted, "admission as an observer".into())
+            }
             Standing::Joining => (Cause::NotAdmitted, "admission as a voter".into()),
-            Standing::Voter => self
+            Standing::Voter | Standing::Observer => self
                 .hindrance(now)
                 .unwrap_or((Cause::NoMajority, "the other nodes to answer".into())),
         })
@@ -208,6 +213,10 @@ impl Replica {
 
     fn awaited_by_founder(&self, absent: &str) -> String {
         match self.founder.rule {
+            _ if self.is_observer() && absent.is_empty() => "the voters to form the cluster".into(),
+            _ if self.is_observer() => {
+                format!("the voters to form the cluster; no answer from {absent}")
+            }
             Founding::Never => {
                 "a cluster to join, since this node's founding rule is \"never\"".into()
             }
@@ -239,7 +248,7 @@ impl Replica {
             .extend(moved.filter_map(|seat| {
                 addresses::warning(seat, &self.seating.hosts, &self.peers, now)
             }));
-        for MemberStatus { member, diverged, version, .. } in members {
+        for MemberStatus { member, diverged, version, observer, .. } in members {
             let name = &member.name;
             if let Some(version) = version.filter(|version| !version.covers(marked)) {
                 warnings
@@ -248,7 +257,13 @@ impl Replica {
             if *diverged {
                 warnings.push(format!("{name} has diverged: its digest differs from this node's"));
             }
-            if !self.seating.hosts.iter().any(|host| host.node() == member.node()) {
+            let is_among = |lines: &[Member]| lines.iter().any(|line| line.node() == member.node());
+            if !observer && is_among(&self.seating.observers) {
+                warnings.push(format!(
+                    "the hosts file has the voter {name} as an observer; correct its role, or this \
+                     node could found a second cluster after losing its disk"
+                ));
+            } else if !observer && !is_among(&self.seating.hosts) {
                 warnings.push(format!(
                     "the hosts file lacks the member {name}; add its line, or this node could \
                      found a second cluster after losing its disk"

@@ -50,6 +50,15 @@ impl Agreement {
         self.votes.agreed.seats()
     }
 
+    pub fn is_observer(&self, node: NodeId) -> bool {
+        self.votes.agreed.is_observer(node)
+    }
+
+    /// Whether `member` is among the latest voters.
+    pub fn votes(&self, member: MemberId) -> bool {
+        self.configurations().last().is_some_and(|latest| latest.voters.contains(&member))
+    }
+
     /// The configurations that progress may still depend on. One is needed until a majority of a
     /// later one has durably learned all its slots.
     pub fn needed(&self) -> &[Configuration] {
@@ -124,9 +133,13 @@ impl Agreement {
         (data_dir.writes, data_dir.forgetful) = (writes, true);
     }
 
+    /// Notes that `member` has started as no observer.
+    pub fn may_found(&mut self, member: MemberId) {
+        self.votes.introduce(member);
+    }
+
     /// Checks the log that `member` starts from. It may hold a write that was never reported.
     pub fn recovered(&mut self, member: MemberId, records: &[Record]) -> Checked {
-        self.votes.introduce(member);
         if self.is_forgetful(member) {
             return Ok(());
         }
@@ -199,6 +212,12 @@ impl Agreement {
 
     pub fn sent(&mut self, member: MemberId, message: &Message) -> Checked {
         match *message {
+            Message::Prepare { ballot, .. } => {
+                let mut all = self.votes.configurations.iter();
+                let has_voted = all.any(|configuration| configuration.voters.contains(&member));
+                require!(has_voted, "only voters lead", "it began {ballot}, and never had a vote");
+                Ok(())
+            }
             Message::Promise(ref promise) => self.promise(member, promise),
             Message::Accept(Accept { ballot, first, ref values, chosen }) => {
                 let promised = self.votes.promised(member);

@@ -217,6 +217,14 @@ impl Votes {
                 }
                 self.horizon += 1;
             }
+            let latest = &self.configurations.last().expect("slot 0 has a configuration").voters;
+            for (_, holder) in self.agreed.seats().filter(|seat| self.agreed.is_observer(seat.0)) {
+                require!(
+                    holder.is_none_or(|holder| !latest.contains(&holder)),
+                    "an observer has no vote",
+                    "one is among the voters after slot {slot}"
+                );
+            }
         }
         Ok(())
     }

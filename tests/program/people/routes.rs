@@ -66,6 +66,8 @@ const ROUTES: &[(&str, Open)] = &[
     ("POST /v1/members", Nobody),
     ("PUT /v1/members/{name}", Nobody),
     ("DELETE /v1/members/{name}", Nobody),
+    ("POST /v1/members/{name}/promote", Nobody),
+    ("POST /v1/members/{name}/demote", Nobody),
     ("POST /v1/lead", Nobody),
     ("POST /v1/reset", Nobody),
     ("GET /v1/backup", Nobody),

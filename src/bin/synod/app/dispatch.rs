@@ -36,6 +36,7 @@ impl Service {
             Request::ClearFaults(kind) => Reply::Faults(self.clear_faults(kind)),
             Request::AddMember(seat) => self.add_member(seat, options).await?,
             Request::MoveMember(seat) => self.move_member(seat, options).await?,
+            Request::SetRole(name, role) => self.set_role(&name, role, options).await?,
             Request::RemoveMember(name) => self.remove_member(&name, options).await?,
             Request::Lead => self.lead(options).await?,
         })

@@ -123,7 +123,10 @@ impl Code {
 impl From<synod::Error> for Error {
     fn from(error: synod::Error) -> Error {
         let code = match &error {
-            synod::Error::Busy | synod::Error::Change(ChangeError::InProgress) => Code::Busy,
+            synod::Error::Busy
+            | synod::Error::Change(
+                ChangeError::InProgress | ChangeError::VotersUnknown | ChangeError::NoState,
+            ) => Code::Busy,
             synod::Error::TooLarge { .. } => Code::TooLarge,
             synod::Error::Invalid(_) => Code::Invalid,
             synod::Error::KeyReused => Code::KeyReused,

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::calendar::model::{AppointmentRef, Booking};
-use super::cluster::model::{Fault, FaultKind, Seat};
+use super::cluster::model::{Fault, FaultKind, MemberRole, Seat};
 use super::people::model::{Actor, TokenHash};
 use super::time::Timestamp;
 
@@ -56,10 +56,12 @@ pub enum Request {
     ClearFaults(Option<FaultKind>),
     /// `Reply::Done`, or a queued `Reply::Write`.
     AddMember(Seat),
-    /// Gives a member a new address. `Reply::Done`, or a queued `Reply::Write`.
+    /// Gives a member a new address, and leaves its role. `Reply::Done`, or a queued `Reply::Write`.
     MoveMember(Seat),
     /// `Reply::Done`, or a queued `Reply::Write`.
     RemoveMember(String),
+    /// Promotes or demotes a member. `Reply::Done`, or a queued `Reply::Write`.
+    SetRole(String, MemberRole),
     /// `Reply::Done`.
     Lead,
 }

@@ -55,7 +55,7 @@ fn members(pairs: &[String]) -> Result<Vec<Member>, String> {
 
 fn hosts_file(members: &[Member]) -> String {
     let node = |member: &Member| {
-        format!("\n{}\nhttp = {}\n", Form::Toml.entry(member), member.ports[0] - 1 + 80)
+        format!("\n{}\nhttp = {}\n", Form::Toml.entry(member, false), member.ports[0] - 1 + 80)
     };
     let nodes: String = members.iter().map(node).collect();
     format!(

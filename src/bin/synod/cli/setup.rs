@@ -104,8 +104,12 @@ impl Setup {
         if let Some(bytes) = self.hosts.datagram_bytes {
             builder = builder.datagram_bytes(bytes);
         }
-        let members = self.hosts.nodes.iter().map(|host| host.member.clone());
-        builder.members(members).policy(self.hosts.policy).founding(self.hosts.founding)
+        let members = |observer| {
+            let hosts = self.hosts.nodes.iter().filter(move |host| host.observer == observer);
+            hosts.map(|host| host.member.clone())
+        };
+        let builder = builder.members(members(false)).observers(members(true));
+        builder.policy(self.hosts.policy).founding(self.hosts.founding)
     }
 
     /// For work on the node's directory that starts no node.

@@ -19,7 +19,8 @@ mod words;
 pub use context::{Context, MYSELF};
 pub use table::{COMMANDS, Scope, Spec};
 
-use crate::app::{AppointmentRef, MAX_LIMIT, Request, Seat, Write};
+use crate::app::{AppointmentRef, MAX_LIMIT, MemberRole, Request, Seat, Write};
+use crate::hosts::parse_role;
 use context::Parsed;
 use words::Words;
 
@@ -155,9 +156,14 @@ fn page_size(words: &mut Words) -> Parsed<Option<usize>> {
 }
 
 fn member(words: &mut Words) -> Parsed<Request> {
-    Ok(match words.choice(&["add", "move", "remove"])? {
-        "add" => Request::AddMember(seat(words)?),
+    Ok(match words.choice(&["add", "move", "remove", "promote", "demote"])? {
+        "add" => {
+            let is_observer = words.take_last(|word| parse_role(word).ok()).unwrap_or(false);
+            Request::AddMember(Seat { role: MemberRole::of(is_observer), ..seat(words)? })
+        }
         "move" => Request::MoveMember(seat(words)?),
+        "promote" => Request::SetRole(words.name("NAME")?, MemberRole::Voter),
+        "demote" => Request::SetRole(words.name("NAME")?, MemberRole::Observer),
         _ => Request::RemoveMember(words.name("NAME")?),
     })
 }
@@ -172,7 +178,7 @@ fn seat(words: &mut Words) -> Parsed<Seat> {
              give them as 7401,7402,7403, or only the first of three in a row"
         ));
     };
-    Ok(Seat { name, host, proposer, acceptor, learner })
+    Ok(Seat { name, host, proposer, acceptor, learner, role: MemberRole::default() })
 }
 
 fn ports(typed: &str) -> Option<[u16; 3]> {

@@ -166,17 +166,26 @@ pub static COMMANDS: &[Spec] = &[
          that proposed it. Every node has the same log.",
         &["log", "log 100 20", "log last 5"],
     ),
-    Spec::new(CLUSTER, "member", "add|move|remove NAME [HOST PORTS]", "Change the membership")
-        .explained(
-            "`add` makes a seat, which votes once its node has caught up. `move` gives a member \
-             a new address. `remove` takes only the name. PORTS are those of the proposer, the \
-             acceptor and the learner, or the first of three in a row.",
-            &[
-                "member add dave 127.0.0.1 7401,7402,7403",
-                "member move dave 127.0.0.1 7501",
-                "member remove dave",
-            ],
-        ),
+    Spec::new(
+        CLUSTER,
+        "member",
+        "ACTION NAME [HOST PORTS [observer]]",
+        "Add, move, remove, promote or demote",
+    )
+    .explained(
+        "`add` makes a seat, which votes once its node has caught up, unless it is an observer's. \
+             `move` gives a member a new address. `remove`, `promote` (to voter) and `demote` (to \
+             observer) take only the name. PORTS are those of the proposer, the acceptor and the \
+             learner, or the first of three in a row.",
+        &[
+            "member add dave 127.0.0.1 7401,7402,7403",
+            "member move dave 127.0.0.1 7501",
+            "member remove dave",
+            "member add erin 127.0.0.1 7601 observer",
+            "member promote erin",
+            "member demote erin",
+        ],
+    ),
     Spec::new(CLUSTER, "lead", "", "Make this node the leader"),
     Spec::new(("Cluster", Scope::Prompt), "reset", "[--force]", "Stop this node and clear its log")
         .explained(

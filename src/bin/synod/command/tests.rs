@@ -144,10 +144,13 @@ fn faults_read_as_documented() {
 #[test]
 fn ports_are_listed_or_counted_from_the_first() {
     let (name, host) = ("dave".to_owned(), "::1".to_owned());
-    let seat = Seat { name, host, proposer: 7401, acceptor: 7402, learner: 7403 };
+    let seat =
+        Seat { name, host, proposer: 7401, acceptor: 7402, learner: 7403, role: MemberRole::Voter };
     for ports in ["7401 7402 7403", "7401,7402,7403", "7401, 7402, 7403", "7401-7403", "7401"] {
         let line = format!("member add dave [::1] {ports}");
         assert_eq!(request(&line), Request::AddMember(seat.clone()));
+        let observer = Seat { role: MemberRole::Observer, ..seat.clone() };
+        assert_eq!(request(&format!("{line} Observer")), Request::AddMember(observer));
     }
 }
 

@@ -72,6 +72,11 @@ impl<'a> Words<'a> {
         self.comes_next(keyword) && self.next().is_some()
     }
 
+    /// Takes the last word if `parse` knows it.
+    pub fn take_last<T>(&mut self, parse: impl FnOnce(&str) -> Option<T>) -> Option<T> {
+        parse(self.left.back()?).inspect(|_| _ = self.left.pop_back())
+    }
+
     /// The next word, which the usage calls `what`.
     pub fn require(&mut self, what: &str) -> Parsed<&'a str> {
         self.next().filter(|word| !word.is_empty()).ok_or_else(|| self.missing(what))

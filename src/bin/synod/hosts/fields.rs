@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::model::{Error, Host, MAX_NODES};
+use super::model::{Error, Host, MAX_NODES, MAX_OBSERVERS};
 
 const MAX_NAME_BYTES: usize = 64;
 
@@ -85,6 +85,15 @@ pub fn refuse_undecoded(text: &str) -> Result<(), String> {
     Ok(())
 }
 
+/// Whether a node's role is that of an observer.
+pub fn parse_role(text: &str) -> Result<bool, String> {
+    match text.to_lowercase().as_str() {
+        "voter" => Ok(false),
+        "observer" => Ok(true),
+        _ => Err(format!("{text:?} is no role; use \"voter\" or \"observer\"")),
+    }
+}
+
 /// The nodes read so far, with the lines on which their names and ports were given.
 #[derive(Default)]
 pub struct Roster {
@@ -101,8 +110,13 @@ impl Roster {
             let first = self.name_lines[other];
             return Err(Error::new(line, format!("the name {name} is repeated from line {first}")));
         }
-        if self.nodes.len() == MAX_NODES {
-            return Err(Error::new(line, format!("a cluster has at most {MAX_NODES} nodes")));
+        let (most, kind) = if host.observer {
+            (MAX_OBSERVERS, "observers")
+        } else {
+            (MAX_NODES, "nodes that vote")
+        };
+        if self.nodes.iter().filter(|node| node.observer == host.observer).count() == most {
+            return Err(Error::new(line, format!("a cluster has at most {most} {kind}")));
         }
         let machine = if host.member.host == "localhost" { "127.0.0.1" } else { &host.member.host };
         for (port, line) in host.member.ports.into_iter().chain(host.http).zip(port_lines) {

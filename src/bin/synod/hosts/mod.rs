@@ -14,7 +14,7 @@ mod tests;
 mod text;
 mod url;
 
-pub use fields::{parse_host, parse_name, same_name};
+pub use fields::{parse_host, parse_name, parse_role, same_name};
 pub use model::{Error, Form, Host, Hosts, MAX_NODES, TlsFiles};
 pub use spelling::did_you_mean;
 pub use tables::parse_date_order;

@@ -7,8 +7,9 @@ use synod::{Founding, Member, Policy};
 
 use super::url::Url;
 
-/// The most nodes that a cluster can have.
+/// The most voters that a cluster can have, and the most observers beside them.
 pub const MAX_NODES: usize = 15;
+pub const MAX_OBSERVERS: usize = 32;
 
 /// What a hosts file says.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -31,6 +32,7 @@ pub struct Hosts {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Host {
     pub member: Member,
+    pub observer: bool,
     /// Where its UDP sockets listen, when that is not its `host`.
     pub bind: Option<IpAddr>,
     pub http: Option<u16>,
@@ -54,6 +56,7 @@ impl From<Member> for Host {
     fn from(member: Member) -> Host {
         Host {
             member,
+            observer: false,
             bind: None,
             http: None,
             http_bind: None,
@@ -89,16 +92,19 @@ pub enum Form {
 
 impl Form {
     /// The lines that describe `member` in a file of this form.
-    pub fn entry(
-        self,
-        Member { name, host, ports: [proposer, acceptor, learner], .. }: &Member,
-    ) -> String {
+    pub fn entry(self, member: &Member, observer: bool) -> String {
+        let Member { name, host, ports: [proposer, acceptor, learner], .. } = member;
+        let role = match self {
+            _ if !observer => "",
+            Form::Toml => "\nrole = \"observer\"",
+            Form::Classic => " observer",
+        };
         match self {
             Form::Toml => format!(
                 "[[node]]\nname = \"{name}\"\nhost = \"{host}\"\nproposer = {proposer}\n\
-                 acceptor = {acceptor}\nlearner = {learner}"
+                 acceptor = {acceptor}\nlearner = {learner}{role}"
             ),
-            Form::Classic => format!("{host} {name} {proposer} {acceptor} {learner}"),
+            Form::Classic => format!("{host} {name} {proposer} {acceptor} {learner}{role}"),
         }
     }
 }

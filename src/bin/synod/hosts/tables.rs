@@ -10,7 +10,9 @@ use synod::{Founding, Member};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::fields::{Roster, parse_host, parse_ip, parse_name, parse_port, refuse_undecoded};
+use super::fields::{
+    Roster, parse_host, parse_ip, parse_name, parse_port, parse_role, refuse_undecoded,
+};
 use super::model::{Error, Host, Hosts, TlsFiles};
 use super::url::Url;
 
@@ -33,6 +35,7 @@ const NODE_KEYS: &[&str] = &[
     "proposer",
     "acceptor",
     "learner",
+    "role",
     "http",
     "bind",
     "http_bind",
@@ -79,6 +82,7 @@ fn host(node: &Table, cluster: &Table) -> Result<Host, Error> {
     let port = |key| node.required(key, parse_port);
     Ok(Host {
         member: Member::new(name, host, [port("proposer")?, port("acceptor")?, port("learner")?]),
+        observer: node.optional("role", parse_role)?.unwrap_or(false),
         bind: node.optional("bind", parse_ip)?,
         http: node.optional("http", parse_port)?,
         http_bind: node.inherited(cluster, "http_bind", parse_ip)?,

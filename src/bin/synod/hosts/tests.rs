@@ -100,6 +100,7 @@ fn every_mistake_gives_its_line_and_its_cause() {
         (TOML, "\"alice\"", "“alice”", 6, "straight quotes"),
         (TOML, "learner = 7103\n", "", 5, "lacks `learner`"),
         (TOML, "http = 7180", "Host = 'a'", 11, "repeats line 7"),
+        (TOML, "http = 7180", "role = 'learner'", 11, "use \"voter\" or \"observer\""),
         (CLASSIC, "Zoë", "Alice", 2, "repeated from line 1"),
         (CLASSIC, "Zoë", "../zoe", 2, "is no name"),
         (CLASSIC, "Zoë", "all", 2, "means everybody"),
@@ -120,6 +121,13 @@ fn every_mistake_gives_its_line_and_its_cause() {
 fn a_sixteenth_node_is_refused() {
     let text: String = (1..=16).map(|n| format!("10.0.0.{n} n{n} 1 2 3\n")).collect();
     assert_eq!(parse(text.as_bytes()).unwrap_err().line, 16);
+}
+
+#[test]
+fn thirty_two_observers_fit_beside_fifteen_voters() {
+    let line = |n| format!("10.0.0.{n} n{n} 1 2 3 {}\n", if n > 15 { "observer" } else { "voter" });
+    let error = parse((1..=48).map(line).collect::<String>().as_bytes()).unwrap_err();
+    assert_eq!(error.to_string(), "line 48: a cluster has at most 32 observers");
 }
 
 proptest! {
@@ -176,9 +184,12 @@ fn a_name_may_hold_the_marks_that_its_script_needs() {
 fn the_entry_that_is_advised_can_be_pasted_into_a_file_of_its_form() {
     let member = Member::new("प्रिया", "::1", [7401, 7402, 7403]);
     for wanted in [Form::Toml, Form::Classic] {
-        let entry = wanted.entry(&member);
-        assert_eq!(form(entry.as_bytes()), wanted);
-        assert_eq!(parse(entry.as_bytes()).unwrap().nodes[0].member, member);
+        for observer in [false, true] {
+            let entry = wanted.entry(&member, observer);
+            assert_eq!(form(entry.as_bytes()), wanted);
+            let host = Host { observer, ..member.clone().into() };
+            assert_eq!(parse(entry.as_bytes()).unwrap().nodes, [host]);
+        }
     }
 }
 

@@ -18,8 +18,8 @@ use super::routes::backup::STALE;
 use super::routes::streams::KEEP_ALIVE;
 use super::trust::{self, Trust};
 use crate::app::{
-    Code, Connection, Done, Error, ErrorReply, FaultKind, LiveEvent, Notice, Only, Options, Reply,
-    Request, Servers, Stream, Write,
+    Code, Connection, Done, Error, ErrorReply, FaultKind, LiveEvent, MemberRole, Notice, Only,
+    Options, Reply, Request, Servers, Stream, Write,
 };
 use crate::hosts::Url;
 
@@ -211,6 +211,7 @@ impl Connection for Client {
             Request::AddMember(_)
             | Request::MoveMember(_)
             | Request::RemoveMember(_)
+            | Request::SetRole(..)
             | Request::Lead => {
                 let reply: serde_json::Value = self.parse(body)?;
                 let reply = match reply.get("queued") {
@@ -315,6 +316,9 @@ impl Target {
             Request::AddMember(seat) => post("/v1/members").json(seat),
             Request::MoveMember(seat) => put("/v1/members").segment(&seat.name).json(seat),
             Request::RemoveMember(name) => delete("/v1/members").segment(name),
+            Request::SetRole(name, role) => post("/v1/members")
+                .segment(name)
+                .segment(if *role == MemberRole::Voter { "promote" } else { "demote" }),
             Request::Lead => post("/v1/lead"),
         }
     }

@@ -43,6 +43,8 @@ pub(super) fn router(api: Api) -> Router {
         .route("/v1/faults", get(cluster::faults).post(cluster::inject).delete(cluster::heal))
         .route("/v1/members", get(cluster::members).post(cluster::add_member))
         .route("/v1/members/{name}", put(cluster::move_member).delete(cluster::remove_member))
+        .route("/v1/members/{name}/promote", post(cluster::promote_member))
+        .route("/v1/members/{name}/demote", post(cluster::demote_member))
         .route("/v1/lead", post(cluster::lead))
         .route("/v1/reset", post(cluster::reset))
         .route("/v1/backup", get(backup::backup))

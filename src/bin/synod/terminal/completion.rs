@@ -53,7 +53,7 @@ fn complete(typed: &str, names: &[&str], in_demo: bool) -> (usize, Vec<String>) 
         ["help"] => commands(),
         _ if before.ends_with('@') => names.to_vec(),
         ["block" | "unblock" | "mute" | "unmute" | "as" | "crash" | "start"]
-        | ["member", "remove" | "move"]
+        | ["member", "remove" | "move" | "promote" | "demote"]
         | ["drop" | "delay" | "limit", .., "from"] => names.to_vec(),
         ["calendar" | "myview", .., "from" | "to"] => DAYS.to_vec(),
         ["calendar"] => [names, &["all"]].concat(),
@@ -65,7 +65,8 @@ fn complete(typed: &str, names: &[&str], in_demo: bool) -> (usize, Vec<String>) 
         ["stats"] => vec!["reset"],
         ["trace"] => vec!["on", "off"],
         ["reset"] => vec!["--force"],
-        ["member"] => vec!["add", "move", "remove"],
+        ["member"] => vec!["add", "demote", "move", "promote", "remove"],
+        ["member", "add", _, _, _] => vec!["observer"],
         ["person"] => vec!["add", "link", "remove", "revoke", "tokens"],
         ["drop"] => vec!["acceptor", "all", "learner", "off", "proposer"],
         ["delay" | "limit"] => vec!["off"],

@@ -76,7 +76,8 @@ function draw() {
   );
   fill(byId("links"), ...links(servers));
   fill(byId("nodes"), ...servers.nodes.map((node) => nodeRow(node, servers)));
-  byId("lead", HTMLButtonElement).disabled = servers.leader === servers.name;
+  byId("lead", HTMLButtonElement).disabled =
+    servers.leader === servers.name || servers.standing === "observer";
   drawFaults();
   drawLog();
   if (stats) drawMessages(stats);
@@ -152,7 +153,10 @@ function links({ name: me, leader, nodes }) {
  */
 function nodeRow(node, servers) {
   const isMe = node.name === servers.name;
-  const link = node.reachable ? badge("good", "Reachable") : badge("bad", "Unreachable");
+  const isObserver = node.role === "observer";
+  const link = node.reachable
+    ? badge("good", "Reachable")
+    : badge(isObserver ? "plain" : "bad", "Unreachable");
   const address = html(
     "div",
     { class: "faint", title: `UDP ports ${node.proposer}, ${node.acceptor}, ${node.learner}` },
@@ -170,7 +174,7 @@ function nodeRow(node, servers) {
         { class: "row" },
         isMe ? badge("plain", "This node") : link,
         node.name === servers.leader && badge("accent", "Leads"),
-        !node.voter && badge("warn", "No vote"),
+        isObserver ? badge("plain", "Observer") : !node.voter && badge("warn", "No vote"),
         node.diverged && badge("bad", "Diverged"),
       ),
     ),

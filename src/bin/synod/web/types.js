@@ -43,6 +43,7 @@
  * @property {number} learner
  * @property {boolean} reachable
  * @property {boolean} voter
+ * @property {"voter" | "observer"} [role] A node of version 1 does not say.
  * @property {boolean} diverged
  * @property {number | null} round_trip_ms
  * @property {number} lag
@@ -55,6 +56,7 @@
  * @property {string | null} cluster
  * @property {string | null} leader
  * @property {string} policy
+ * @property {string} standing
  * @property {number} applied
  * @property {number} chosen
  * @property {string} digest

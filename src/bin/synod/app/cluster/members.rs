@@ -3,11 +3,11 @@
 use futures_util::FutureExt;
 use synod::{Member, Pending};
 
-use super::model::Seat;
+use super::model::{MemberRole, Seat};
 use crate::app::refusal::Refusal;
 use crate::app::service::Service;
 use crate::app::{Done, Error, Options, Reply};
-use crate::hosts::{parse_host, parse_name};
+use crate::hosts::{parse_host, parse_name, same_name};
 
 impl Service {
     pub(in crate::app) async fn add_member(
@@ -15,19 +15,23 @@ impl Service {
         seat: Seat,
         options: &Options,
     ) -> Result<Reply, Error> {
+        let observer = seat.role == MemberRole::Observer;
         let member = member(seat)?;
         if self.roster().account(&member.name).is_some() {
             return Err(Refusal::NameTaken(member.name).into());
         }
         let (name, mut everybody) = (member.name.clone(), self.names());
         everybody.push(name.clone());
+        let part = if observer { " as an observer" } else { ", and votes once it has caught up" };
         let message = format!(
-            "{name} has a seat, and votes once it has caught up. The hosts files of {} each need \
-             every member. Add this to them, then start it with `synod node {name}`:\n{}",
+            "{name} has a seat{part}. The hosts files of {} each need every member. Add this to \
+             them, then start it with `synod node {name}`:\n{}",
             everybody.join(", "),
-            self.hosts_form().entry(&member),
+            self.hosts_form().entry(&member, observer),
         );
-        self.change(self.node().add_member(member), message, options).await
+        let node = self.node();
+        let change = if observer { node.add_observer(member) } else { node.add_member(member) };
+        self.change(change, message, options).await
     }
 
     pub(in crate::app) async fn move_member(
@@ -36,11 +40,13 @@ impl Service {
         options: &Options,
     ) -> Result<Reply, Error> {
         let member = member(seat)?;
+        let mut members = self.node().status().members.into_iter();
+        let observer = members.any(|it| it.observer && same_name(&it.member.name, &member.name));
         let message = format!(
             "{} has a new address. Put it in the hosts files of {}:\n{}",
             member.name,
             self.names().join(", "),
-            self.hosts_form().entry(&member),
+            self.hosts_form().entry(&member, observer),
         );
         self.change(self.node().move_member(member), message, options).await
     }
@@ -56,6 +62,25 @@ impl Service {
              hosts files"
         );
         self.change(self.node().remove_member(&name), message, options).await
+    }
+
+    pub(in crate::app) async fn set_role(
+        &self,
+        name: &str,
+        role: MemberRole,
+        options: &Options,
+    ) -> Result<Reply, Error> {
+        let name = self.member(name).unwrap_or_else(|_| name.to_owned());
+        let (change, outcome, word) = match role {
+            MemberRole::Voter => {
+                (self.node().promote_member(&name), "votes once it has caught up", "voter")
+            }
+            MemberRole::Observer => {
+                (self.node().demote_member(&name), "is an observer", "observer")
+            }
+        };
+        let message = format!("{name} {outcome}. Give it the role \"{word}\" in the hosts files");
+        self.change(change, message, options).await
     }
 
     pub(in crate::app) async fn lead(&self, options: &Options) -> Result<Reply, Error> {
@@ -86,7 +111,7 @@ impl Service {
 }
 
 /// Checks a seat as the hosts file would, since it must go into one.
-fn member(Seat { name, host, proposer, acceptor, learner }: Seat) -> Result<Member, Error> {
+fn member(Seat { name, host, proposer, acceptor, learner, .. }: Seat) -> Result<Member, Error> {
     let name = parse_name(&name).map_err(Error::invalid)?;
     let host = parse_host(&host).map_err(Error::invalid)?;
     Ok(Member::new(name, host, [proposer, acceptor, learner]))

@@ -11,7 +11,7 @@ pub const MAX_DELAY_MS: f64 = 60_000.0;
 /// The highest rate of a limit, in bits a second.
 pub const MAX_RATE: u64 = 1_000_000_000_000;
 
-/// A member's name and address, with the same fields as in `hosts.toml`.
+/// A member's name, address and role, with the same fields as in `hosts.toml`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Seat {
     pub name: String,
@@ -22,6 +22,23 @@ pub struct Seat {
     pub acceptor: u16,
     #[schema(minimum = 1, maximum = 65535)]
     pub learner: u16,
+    #[serde(default)]
+    pub role: MemberRole,
+}
+
+/// An observer holds the log, reads and writes, and counts towards no majority.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum MemberRole {
+    #[default]
+    Voter,
+    Observer,
+}
+
+impl MemberRole {
+    pub fn of(observer: bool) -> MemberRole {
+        if observer { MemberRole::Observer } else { MemberRole::Voter }
+    }
 }
 
 /// What this node has promised and voted for.
@@ -71,7 +88,7 @@ pub struct Servers {
     pub version: Option<Version>,
     /// `last-committer`, `bully` or `none`.
     pub policy: String,
-    /// `forming`, `joining`, `voter` or `removed`.
+    /// `forming`, `joining`, `voter`, `observer` or `removed`.
     pub standing: String,
     /// Whether a write could commit now.
     pub writable: bool,
@@ -100,6 +117,7 @@ pub struct Server {
     #[serde(flatten)]
     pub seat: Seat,
     pub reachable: bool,
+    /// Whether it votes now. One whose role is `voter` does once it has caught up.
     pub voter: bool,
     /// The highest version that its program has, once it has been heard.
     pub version: Option<Version>,

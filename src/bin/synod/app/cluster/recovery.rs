@@ -4,8 +4,6 @@ use std::fs::{self, DirEntry};
 use std::io;
 use std::path::{self, Path, PathBuf};
 
-use synod::ChangeError;
-
 use super::model::Servers;
 use crate::app::service::Service;
 use crate::app::{Code, Done, Error, Options};
@@ -27,7 +25,7 @@ impl Service {
     /// Stops the node and moves its log and state aside, and blocks until it has.
     pub fn reset(&self, force: bool) -> Result<Done, Error> {
         self.node().reset(force).map_err(|error| match error {
-            synod::Error::Change(ChangeError::Needed(_) | ChangeError::InProgress) => {
+            synod::Error::Change(_) => {
                 let advice = "--force clears the log anyway, which may lose events for good";
                 Error::new(Code::Refused, format!("{error}; {advice}"))
             }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use synod::{Member, MemberStatus, Standing, Traffic};
 
-use super::model::{Download, Seat, Server, Servers, Stats, Version};
+use super::model::{Download, MemberRole, Seat, Server, Servers, Stats, Version};
 use crate::app::Actor;
 use crate::app::service::Service;
 use crate::hosts::Url;
@@ -17,6 +17,7 @@ impl Service {
         let standing = match status.standing {
             Standing::Forming => "forming",
             Standing::Voter => "voter",
+            Standing::Observer => "observer",
             Standing::Removed => "removed",
             _ => "joining",
         };
@@ -105,7 +106,14 @@ fn version(synod::Version { engine, application, .. }: synod::Version) -> Versio
 fn server(status: MemberStatus) -> Server {
     let Member { name, host, ports: [proposer, acceptor, learner], .. } = status.member;
     Server {
-        seat: Seat { name, host, proposer, acceptor, learner },
+        seat: Seat {
+            name,
+            host,
+            proposer,
+            acceptor,
+            learner,
+            role: MemberRole::of(status.observer),
+        },
         reachable: status.reachable,
         voter: status.voter,
         version: status.version.map(version),

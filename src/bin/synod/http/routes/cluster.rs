@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::app::{
-    Acceptor, Code, Done, Error, Fault, FaultKind, Faults, Request, Seat, Server, Servers, Stats,
+    Acceptor, Code, Done, Error, Fault, FaultKind, Faults, MemberRole, Request, Seat, Server,
+    Servers, Stats,
 };
 use crate::http::api::{Api, offload};
 use crate::http::extract::{Call, Json, Query, Segment};
@@ -92,7 +93,7 @@ pub async fn members(State(api): State<Arc<Api>>) -> Response {
     render::json(StatusCode::OK, &Members { members: api.service.servers().nodes })
 }
 
-/// Add a member. It votes once it has started and caught up.
+/// Add a member. Unless it is an observer, it votes once it has started and caught up.
 #[utoipa::path(post, path = "/v1/members", params(Changing), request_body = Seat,
     responses((status = 201, description = "Agreed.", body = Done)))]
 pub async fn add_member(call: Call, Json(seat): Json<Seat>) -> Answer {
@@ -115,7 +116,8 @@ pub struct Address {
     request_body = Address, responses((status = 200, description = "Agreed.", body = Done)))]
 pub async fn move_member(call: Call, Segment(name): Segment, Json(to): Json<Address>) -> Answer {
     let Address { host, proposer, acceptor, learner } = to;
-    call.run(Request::MoveMember(Seat { name, host, proposer, acceptor, learner })).await
+    let role = MemberRole::default();
+    call.run(Request::MoveMember(Seat { name, host, proposer, acceptor, learner, role })).await
 }
 
 /// Remove a member.
@@ -123,6 +125,20 @@ pub async fn move_member(call: Call, Segment(name): Segment, Json(to): Json<Addr
     responses((status = 200, description = "Agreed.", body = Done)))]
 pub async fn remove_member(call: Call, Segment(name): Segment) -> Answer {
     call.run(Request::RemoveMember(name)).await
+}
+
+/// Make an observer a voter. It votes once it is running and has caught up.
+#[utoipa::path(post, path = "/v1/members/{name}/promote", params(MemberName, Changing),
+    responses((status = 200, description = "Agreed.", body = Done)))]
+pub async fn promote_member(call: Call, Segment(name): Segment) -> Answer {
+    call.run(Request::SetRole(name, MemberRole::Voter)).await
+}
+
+/// Make a voter an observer.
+#[utoipa::path(post, path = "/v1/members/{name}/demote", params(MemberName, Changing),
+    responses((status = 200, description = "Agreed.", body = Done)))]
+pub async fn demote_member(call: Call, Segment(name): Segment) -> Answer {
+    call.run(Request::SetRole(name, MemberRole::Observer)).await
 }
 
 /// Make this node the leader.

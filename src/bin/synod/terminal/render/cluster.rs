@@ -6,7 +6,8 @@ use indicatif::HumanBytes;
 
 use super::phrases::{bit_rate, count, milliseconds, number, pending, waiting_for, warning};
 use crate::app::{
-    Download, Fault, FaultRole, FaultRule, Faults, Seat, Server, Servers, Stats, Version,
+    Download, Fault, FaultRole, FaultRule, Faults, MemberRole, Seat, Server, Servers, Stats,
+    Version,
 };
 use crate::terminal::table::table;
 use crate::terminal::text::{BAD, BOLD, DIM, GOOD, Line, PLAIN, WARNING, dim, plain, styled, user};
@@ -44,19 +45,23 @@ fn version(Version { engine, application }: Version) -> String {
 }
 
 fn server(node: &Server, servers: &Servers) -> [Line; 7] {
-    let Seat { name, host, proposer, acceptor, learner } = &node.seat;
+    let Seat { name, host, proposer, acceptor, learner, role } = &node.seat;
     let is_own = name.to_lowercase() == servers.name.to_lowercase();
+    let is_observer = *role == MemberRole::Observer;
     let role = match node.voter {
         _ if servers.leader.as_ref() == Some(name) => styled(BOLD, "leader"),
         true => plain("voter"),
+        false if is_observer => plain("observer"),
         false => styled(WARNING, "no vote"),
     };
+    // An observer that is away harms nobody.
+    let away = styled(if is_observer { DIM } else { BAD }, "unreachable");
     let state = match node.last_heard_ms {
         _ if node.diverged => styled(BAD, "diverged"),
         _ if is_own => styled(GOOD, "this node"),
         _ if node.reachable => styled(GOOD, "reachable"),
-        Some(ago_ms) => styled(BAD, "unreachable").and(DIM, format!(" ({})", milliseconds(ago_ms))),
-        None => styled(BAD, "unreachable"),
+        Some(ago_ms) => away.and(DIM, format!(" ({})", milliseconds(ago_ms))),
+        None => away,
     };
     let host = if host.contains(':') { format!("[{host}]") } else { host.clone() };
     let round_trip = node.round_trip_ms.filter(|_| node.reachable && !is_own).map(milliseconds);
