@@ -3,36 +3,50 @@
 //! A task takes the machine's lock once, however many commands it holds, and a command costs no
 //! allocation beyond what its own type needs.
 
-use std::io;
+use std::mem;
 use std::path::PathBuf;
 
+use super::decode;
+use super::executor::{Executor, Skip};
 use super::guard::guard;
 use super::ledger::{self, FirstUse, Ledger, Retention, Ruling};
 use super::loader::{Kind, Loader};
 use super::reader::{Loaded, Reader};
-use super::report::{Job, Outcome, Report, Run, Verdict};
-use super::snapshot::{self, Engine, Snapshot};
-use super::timers::{self, Due};
-use super::traits::{Context, Export, StateMachine};
-use super::{Encoding, decode};
+use super::report::{Outcome, Outputs, Report, Run, Verdict};
+use super::snapshot;
+use super::timers::{self, Due, Fired};
+use super::traits::{Context, StateMachine};
+use super::trial::Trial;
 use crate::paxos::entry::{Commands, Terms};
 use crate::paxos::{
     Agreed, BackgroundTask, ChangeError, CommandId, Digest, Input, MILESTONE, Origin, Progress,
     Route, Slot, Source, Stamp, Step, Suspects, Task, Version,
 };
-use crate::storage::{CHECKPOINT, DataDir, Doing, INCOMING, OUTGOING, Result, STATE, StorageError};
+use crate::storage::{CHECKPOINT, DataDir, Doing, INCOMING, Result, STATE, StorageError};
+
+/// How much of one batch's outputs is kept for subscribers.
+const OUTPUT_BYTES: usize = 16 << 20;
 
 /// Performs [`Task`]s. After an error it must be dropped. Dropping it drops the machine.
 pub struct Applier<M: StateMachine> {
-    reader: Reader<M>,
-    kind: Kind<M>,
-    data_dir: DataDir,
+    pub(super) reader: Reader<M>,
+    pub(super) kind: Kind<M>,
+    pub(super) data_dir: DataDir,
     /// Where to say that a persistent machine failed.
-    state: PathBuf,
+    pub(super) state: PathBuf,
     name: String,
     retention: Retention,
-    ledger: Ledger,
-    progress: Progress,
+    pub(super) buffer_bytes: usize,
+    pub(super) skips: Vec<Skip>,
+    pub(super) ledger: Ledger,
+    pub(super) progress: Progress,
+    /// The machine commits every batch, together with its position.
+    keeps_positions: bool,
+    pub(super) trial: Trial,
+    /// The encoded outputs of the present batch.
+    pub(super) outputs: Outputs,
+    /// The timers that have fired in the present batch, if it needs a position.
+    pub(super) fired: Vec<Fired>,
     /// The encoded output of the latest command.
     output: Vec<u8>,
     /// Why the machine was closed, until a snapshot replaces it.
@@ -49,8 +63,14 @@ impl<M: StateMachine> Applier<M> {
             state: data_dir.root().join(STATE),
             name: name.into(),
             retention: loader.retention,
+            buffer_bytes: loader.buffer_bytes,
+            skips: loader.skips.clone(),
             ledger: Ledger::default(),
             progress: Progress::default(),
+            keeps_positions: false,
+            trial: Trial::default(),
+            outputs: Outputs::default(),
+            fired: Vec::new(),
             output: Vec::new(),
             damage: None,
         }
@@ -65,10 +85,23 @@ impl<M: StateMachine> Applier<M> {
     }
 
     fn open(&mut self) -> Result<Option<Agreed>> {
-        let (machine, engine) = self.kind.load(self.data_dir.root())?;
-        let (agreed, ledger) = engine.map(|engine| (engine.agreed, engine.ledger)).unzip();
-        (self.ledger, self.damage) = (ledger.unwrap_or_default(), None);
-        self.progress.timer = guard(|| Ok(timers::next(&machine)))?;
+        let (mut machine, engine) = self.kind.load(self.data_dir.root())?;
+        let (mut agreed, ledger) = engine.map(|engine| (engine.agreed, engine.ledger)).unzip();
+        self.ledger = ledger.unwrap_or_default();
+        guard(|| {
+            if let Some(own) = self.kind.persistent() {
+                let positions = own(&mut machine).positions().doing("read", &self.state)?;
+                self.keeps_positions = positions.is_some();
+                match positions {
+                    Some(positions) => self.catch_up(&mut machine, &positions, &mut agreed)?,
+                    None if agreed.is_none() => self.trial = Trial::new(),
+                    None => {}
+                }
+            }
+            self.survey(&machine);
+            Ok(())
+        })?;
+        self.damage = None;
         self.reader.replace(Some(Loaded { machine, index: self.ledger.digest.index }));
         Ok(agreed)
     }
@@ -112,27 +145,30 @@ impl<M: StateMachine> Applier<M> {
         Input::StateLost(reason)
     }
 
-    /// Captures the state as it stands. `agreed` must match the tasks performed so far.
-    pub fn snapshot(&self, agreed: &Agreed) -> Result<Snapshot> {
-        let export = |machine: &M, _| {
-            (self.kind.export)(machine, Encoding::at(agreed.version())).doing("export", &self.state)
-        };
-        let write = guard(|| self.reader.read(export).unwrap_or_else(|| Err(failed())))?;
-        // The machine's own errors must not be blamed on the file that it is writing to.
-        let state = self.state.clone();
-        let machine: Export =
-            Box::new(move |to| write(to).doing("export", &state).map_err(io::Error::other));
-        Ok(Snapshot { engine: Engine::encode(agreed, &self.ledger), machine })
+    /// Tells the replica about the machine that has just been loaded.
+    pub(super) fn loaded(&self) -> Input {
+        let file = self.kind.plain().and_then(|_| self.data_dir.root().open(CHECKPOINT).ok());
+        let bytes = file.and_then(|file| file.size().ok()).unwrap_or(0);
+        Input::Loaded { bytes, wants_values: self.keeps_positions }
+    }
+
+    /// Asks a machine that has changed for its next timer and its digest.
+    fn survey(&mut self, machine: &M) {
+        self.progress.timer = timers::next(machine);
+        note_state(machine, self.ledger.digest.index, &mut self.progress);
     }
 
     /// How far the machine has come, with the milestones passed since the last call.
     pub(super) fn progress(&mut self) -> Progress {
-        let milestones = std::mem::take(&mut self.progress.milestones);
+        let milestones = mem::take(&mut self.progress.milestones);
         Progress { digest: self.ledger.digest, milestones, ..self.progress }
     }
 
     /// Runs `work` with nobody reading. If it fails, the machine is in no state to be read again.
-    fn exclusively<T>(&mut self, work: impl FnOnce(&mut Self, &mut M) -> Result<T>) -> Result<T> {
+    pub(super) fn exclusively<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self, &mut M) -> Result<T>,
+    ) -> Result<T> {
         self.reader.clone().write(|held| {
             let loaded = held.as_mut().ok_or_else(failed)?;
             let result = guard(|| work(self, &mut loaded.machine));
@@ -147,14 +183,10 @@ impl<M: StateMachine> Applier<M> {
     fn apply(&mut self, steps: &[Step], end: Slot, report: &mut Report<M::Output>) -> Result<()> {
         let (outcomes, runs) = (report.outcomes.len(), report.runs.len());
         let (first, answered) = (self.ledger.digest.index + 1, self.progress.answered);
-        let has_commands = steps.iter().any(|step| timers::has_command(step, self.progress.timer));
-        let persistent = self.kind.persistent.filter(|_| has_commands);
-        let applied = self.exclusively(|applier, machine| {
-            persistent.map_or(Ok(()), |own| own(machine).begin()).doing("write", &applier.state)?;
-            steps.iter().try_for_each(|step| applier.step(machine, step, report))?;
-            applier.progress.timer = timers::next(machine);
-            persistent.map_or(Ok(()), |own| own(machine).end()).doing("write", &applier.state)
-        });
+        let max_bytes = if self.keeps_positions { usize::MAX } else { OUTPUT_BYTES };
+        (self.outputs, self.fired) = (Outputs::new(first, max_bytes), Vec::new());
+        let applied =
+            self.exclusively(|applier, machine| applier.batch(machine, steps, end, report));
         if let Err(error) = applied {
             report.outcomes.truncate(outcomes);
             report.runs.truncate(runs);
@@ -172,20 +204,58 @@ impl<M: StateMachine> Applier<M> {
             return Ok(());
         }
         self.progress.end = end;
+        report.outputs.push(mem::take(&mut self.outputs));
         report.inputs.push(Input::Applied(self.progress()));
         Ok(())
     }
 
-    fn step(&mut self, machine: &mut M, step: &Step, report: &mut Report<M::Output>) -> Result<()> {
+    /// Applies `steps`, as one transaction if the machine is persistent.
+    fn batch(
+        &mut self,
+        machine: &mut M,
+        steps: &[Step],
+        end: Slot,
+        report: &mut Report<M::Output>,
+    ) -> Result<()> {
+        let has_commands = || steps.iter().any(|it| timers::has_command(it, self.progress.timer));
+        let persistent = self.kind.persistent().filter(|_| self.keeps_positions || has_commands());
+        if let Some(own) = persistent {
+            self.trial.before_batch(self.data_dir.root());
+            own(machine).begin().doing("write", &self.state)?;
+        }
+        steps
+            .iter()
+            .try_for_each(|step| self.step(&mut Executor::Machine(machine), step, report))?;
+        if let Some(own) = persistent {
+            if self.keeps_positions {
+                let position = self.position(steps, end);
+                own(machine).keep_position(&position).doing("write", &self.state)?;
+            }
+            own(machine).end().doing("write", &self.state)?;
+            self.trial.after_batch(&self.kind, machine, self.data_dir.root())?;
+        }
+        self.survey(machine);
+        Ok(())
+    }
+
+    pub(super) fn step(
+        &mut self,
+        executor: &mut Executor<M>,
+        step: &Step,
+        report: &mut Report<M::Output>,
+    ) -> Result<()> {
         match step {
+            Step::Chosen(_) => {}
             Step::Members(names) => {
                 self.ledger.members = names.iter().map(|name| name.to_string()).collect();
                 self.ledger.results.keep_only(&self.ledger.members);
             }
             Step::Time { slot, time, version } => {
-                self.fire(machine, (*slot, *time, *version), report)?
+                self.fire(executor, (*slot, *time, *version), report)?
             }
-            Step::Commands(source, commands) => self.commands(machine, source, commands, report)?,
+            Step::Commands(source, commands) => {
+                self.commands(executor, source, commands, report)?
+            }
             Step::Changed(source, verdict) => self.changed(source, verdict, report),
         }
         Ok(())
@@ -194,28 +264,32 @@ impl<M: StateMachine> Applier<M> {
     /// Applies the commands of the timers that are due at the start of a slot.
     fn fire(
         &mut self,
-        machine: &mut M,
+        executor: &mut Executor<M>,
         (slot, time, version): (Slot, Stamp, Version),
         report: &mut Report<M::Output>,
     ) -> Result<()> {
         let mut due = Due::at(time);
-        while let Some(commands) = due.take(machine)? {
+        while let Some(command) = executor.due_timer(slot, &mut due)? {
             let (author, proposer, answered, route) = Default::default();
             let first = CommandId { origin: Origin::NONE, number: 0 };
             let source = Source { slot, author, proposer, first, answered, route, version, time };
             let Ledger { digest, members, .. } = &mut self.ledger;
             let context = Context { index: digest.index + 1, ..context(&source, members) };
-            let (_, command) = commands.iter().next().expect("a timer has one command");
-            run(machine, command, &context, &mut self.output)?;
-            advance(digest, command, &self.output, &mut self.progress.milestones);
-            report.runs.push(Run::new(digest.index, &source, &commands, 0));
+            guard(|| executor.run(&command, &context, &mut self.output))
+                .inspect_err(|_| report.advice = Some(timer_advice(&context)))?;
+            advance(digest, &command, &self.output, executor, &mut self.progress);
+            report.runs.push(Run::new(digest.index, &source, &timers::as_entry(&command), 0));
+            self.outputs.push(&self.output);
+            if self.keeps_positions {
+                self.fired.push(Fired { slot, command });
+            }
         }
         Ok(())
     }
 
     fn commands(
         &mut self,
-        machine: &mut M,
+        executor: &mut Executor<M>,
         source: &Source,
         commands: &Commands,
         report: &mut Report<M::Output>,
@@ -242,16 +316,21 @@ impl<M: StateMachine> Applier<M> {
                 None if deadline.is_some_and(|deadline| deadline <= source.time) => {
                     (source.slot, Ruling::Expired, &[][..], None)
                 }
+                None if self.skips.iter().any(|skip| skip.covers(digest.index + 1, command)) => {
+                    (source.slot, Ruling::Skipped, &[][..], None)
+                }
                 None => {
                     context.index = digest.index + 1;
-                    let output = run(machine, command, &context, &mut self.output)?;
-                    advance(digest, command, &self.output, &mut self.progress.milestones);
+                    let output = guard(|| executor.run(command, &context, &mut self.output))
+                        .inspect_err(|_| report.advice = Some(advice(command, &context)))?;
+                    advance(digest, command, &self.output, executor, &mut self.progress);
+                    self.outputs.push(&self.output);
                     if let Some(key) = key {
                         let first =
                             FirstUse { key: key.hash, index: digest.index, slot: source.slot };
                         keys.insert(first, &self.output, retention, retires);
                     }
-                    (source.slot, Ruling::Applied(digest.index), &self.output[..], Some(output))
+                    (source.slot, Ruling::Applied(digest.index), &self.output[..], output)
                 }
             };
             match report.runs.last_mut() {
@@ -287,45 +366,6 @@ impl<M: StateMachine> Applier<M> {
         }
     }
 
-    fn checkpoint(&mut self, agreed: &Agreed) -> Result<Job> {
-        let data_dir = self.data_dir.clone();
-        let Some(persistent) = self.kind.persistent else {
-            let snapshot = self.snapshot(agreed)?;
-            return Ok(Job::new(move || {
-                match snapshot.write(data_dir.root(), CHECKPOINT) {
-                    // It is the state that is at fault, and the log still holds all that made it.
-                    Err(StorageError::Io { action: "export", source, .. }) => {
-                        Ok(Input::CheckpointFailed(source.to_string()))
-                    }
-                    written => written.map(|bytes| Input::Checkpointed { bytes }),
-                }
-            }));
-        };
-        data_dir.root().expect_in_place()?;
-        let engine = Engine::encode(agreed, &self.ledger);
-        let bytes = engine.len() as u64;
-        let deferred = self.exclusively(|applier, machine| {
-            persistent(machine).checkpoint(engine).doing("checkpoint", &applier.state)
-        })?;
-        Ok(Job::new(move || {
-            let finished = deferred.map_or(Ok(()), |finish| finish());
-            finished.doing("checkpoint", &data_dir.root().join(STATE))?;
-            data_dir.root().inherit_owner(STATE)?;
-            Ok(Input::Checkpointed { bytes })
-        }))
-    }
-
-    /// An export changes nothing here, so a full disk is no reason to stop.
-    fn export(&self, agreed: &Agreed) -> Job {
-        let (snapshot, data_dir) = (self.snapshot(agreed), self.data_dir.clone());
-        Job::new(move || {
-            match snapshot.and_then(|snapshot| snapshot.write(data_dir.root(), OUTGOING)) {
-                Err(error @ StorageError::Io { .. }) => Ok(Input::ExportFailed(error.to_string())),
-                written => written.map(|bytes| Input::Exported { bytes }),
-            }
-        })
-    }
-
     fn install(&mut self, report: &mut Report<M::Output>) -> Result<()> {
         let dir = self.data_dir.root().clone();
         match snapshot::verify(&dir, INCOMING) {
@@ -350,13 +390,19 @@ impl<M: StateMachine> Applier<M> {
                 agreed
             }
             None => self.exclusively(|applier, machine| {
+                if applier.kind.plain().is_some() {
+                    // The old state goes first, so that the two are never in memory together.
+                    *machine = applier.kind.open(&dir.child(STATE))?;
+                }
                 let engine = applier.kind.adopt(machine, &dir)?;
                 applier.ledger = engine.ledger;
-                applier.progress.timer = timers::next(machine);
+                applier.survey(machine);
                 Ok(engine.agreed)
             })?,
         };
+        self.trial.end();
         self.report_missed(report);
+        report.inputs.push(self.loaded());
         self.progress.end = agreed.end();
         report
             .inputs
@@ -412,33 +458,47 @@ fn context<'a>(source: &'a Source, members: &'a [String]) -> Context<'a> {
     }
 }
 
-/// Applies one command, and leaves its output encoded in `bytes`.
-fn run<M: StateMachine>(
-    machine: &mut M,
+/// Takes an applied command into the digest.
+fn advance<M: StateMachine>(
+    digest: &mut Digest,
     command: &[u8],
-    context: &Context,
-    bytes: &mut Vec<u8>,
-) -> Result<M::Output> {
-    let Context { index, slot, author, .. } = context;
-    let command = decode(command).map_err(|reason| StorageError::Version {
-        what: format!("command {index}, from {author} in slot {slot},"),
-        reason,
-    })?;
-    let output = machine.apply(command, context);
-    bytes.clear();
-    Encoding::at(context.version).encode(&output, bytes).map_err(|reason| {
-        StorageError::Machine(format!(
-            "gave command {index} an output that does not encode: {reason}"
-        ))
-    })?;
-    Ok(output)
-}
-
-fn advance(digest: &mut Digest, command: &[u8], output: &[u8], milestones: &mut Vec<Digest>) {
+    output: &[u8],
+    executor: &mut Executor<M>,
+    progress: &mut Progress,
+) {
     *digest = ledger::extend(*digest, command, output);
     if digest.index.is_multiple_of(MILESTONE) {
-        milestones.push(*digest);
+        progress.milestones.push(*digest);
+        executor.machine().into_iter().for_each(|it| note_state(it, digest.index, progress));
     }
+}
+
+/// Asks a machine that has applied `index` commands for its digest.
+fn note_state<M: StateMachine>(machine: &M, index: u64, progress: &mut Progress) {
+    let Some(hash) = machine.state_digest() else { return };
+    let [latest, milestone] = progress.states.get_or_insert_default();
+    *latest = Digest { index, hash };
+    if index.is_multiple_of(MILESTONE) {
+        *milestone = *latest;
+    }
+}
+
+/// The ways past a command that has stopped the node.
+fn advice(command: &[u8], Context { index, author, .. }: &Context) -> String {
+    format!(
+        "command {index}, from {author}, has stopped this node, and will again at every start; \
+         start a release that can apply it, or, if no node has applied it, start every node with \
+         `Builder::{}`",
+        Skip::of(*index, command)
+    )
+}
+
+/// A timer that was skipped would still be due.
+fn timer_advice(Context { index, .. }: &Context) -> String {
+    format!(
+        "command {index}, a timer's, has stopped this node, and will again at every start; start a \
+         release that can apply it"
+    )
 }
 
 /// The verdict for a caller. `bytes` is decoded unless the `output` itself is at hand.
@@ -458,6 +518,7 @@ where
         Ruling::Forgotten => Verdict::Forgotten,
         Ruling::KeyExpired => Verdict::KeyExpired,
         Ruling::Expired => Verdict::Expired,
+        Ruling::Skipped => Verdict::Skipped,
     }
 }
 
@@ -466,6 +527,6 @@ fn same_name(one: &str, other: &str) -> bool {
     one == other || lower(one).eq(lower(other))
 }
 
-fn failed() -> StorageError {
+pub(super) fn failed() -> StorageError {
     StorageError::Machine("has failed before".into())
 }

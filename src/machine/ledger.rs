@@ -144,6 +144,9 @@ pub enum Ruling {
     /// It was not applied, because its deadline had passed.
     #[serde(rename = "d")]
     Expired,
+    /// An operator has had it left out.
+    #[serde(rename = "s")]
+    Skipped,
 }
 
 /// The results that one origin may not have heard of, by the numbers of its commands.

@@ -13,18 +13,27 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::codec::{self, Encoding};
+use super::executor::Skip;
 use super::guard::guard;
 use super::ledger::Retention;
+use super::plain::Plain;
 use super::reader::Reader;
-use super::snapshot::{self, Engine};
-use super::traits::{Export, Persistent, StateMachine};
+use super::snapshot::{self, Engine, State};
+use super::traits::{Persistent, StateMachine};
 use crate::storage::{CHECKPOINT, Dir, Doing, Result, STATE, StorageError};
+
+/// A plain state up to this size is encoded into memory, so that commands wait for no file.
+const BUFFER_BYTES: usize = 1 << 20;
 
 /// Makes, saves and loads a state machine, through any number of starts.
 pub struct Loader<M: StateMachine> {
     pub retention: Retention,
     /// Puts a command into words, for `unapplied.txt`.
     pub describe: Option<fn(&M::Command) -> String>,
+    /// The commands that are not to be applied.
+    pub skips: Vec<Skip>,
+    /// A plain state that is larger than this is encoded straight into its file.
+    pub buffer_bytes: usize,
     pub(super) kind: Kind<M>,
     pub(super) reader: Reader<M>,
 }
@@ -38,12 +47,24 @@ type DynPersistent<M> =
 /// bounds, so that nothing further on has two versions.
 pub(super) struct Kind<M: StateMachine> {
     open: Open<M>,
-    pub export: fn(&M, Encoding) -> io::Result<Export>,
     import: fn(&mut M, &mut dyn Read) -> io::Result<()>,
-    /// Decodes an exported state and drops it. Only plain data can be, without files of its own.
-    decode: fn(&mut dyn Read) -> io::Result<()>,
-    pub persistent: Option<fn(&mut M) -> &mut DynPersistent<M>>,
+    keeping: Keeping<M>,
 }
+
+enum Keeping<M: StateMachine> {
+    InMemory(Plain<M>),
+    InFiles(fn(&M) -> &DynPersistent<M>, AsPersistent<M>),
+}
+
+type AsPersistent<M> = fn(&mut M) -> &mut DynPersistent<M>;
+
+impl<M: StateMachine> Clone for Keeping<M> {
+    fn clone(&self) -> Keeping<M> {
+        *self
+    }
+}
+
+impl<M: StateMachine> Copy for Keeping<M> {}
 
 impl<M: StateMachine> Clone for Kind<M> {
     fn clone(&self) -> Kind<M> {
@@ -60,10 +81,10 @@ impl<M: StateMachine> Loader<M> {
         let open = Arc::new(Mutex::new(move |_: &Path| Ok(initial())));
         Loader::new(Kind {
             open,
-            export: serialize,
-            import: |machine, from| deserialize(from).map(|read| *machine = read),
-            decode: |from| deserialize::<M>(from).map(drop),
-            persistent: None,
+            import: |machine, from| {
+                codec::decode_state(from).map(|read| *machine = read).map_err(invalid)
+            },
+            keeping: Keeping::InMemory(Plain::new()),
         })
     }
 
@@ -76,19 +97,34 @@ impl<M: StateMachine> Loader<M> {
         let open = Arc::new(Mutex::new(open));
         Loader::new(Kind {
             open,
-            export: |machine, _| machine.export(),
             import: M::import,
-            decode: |_| Ok(()),
-            persistent: Some(|own| own),
+            keeping: Keeping::InFiles(|own| own, |own| own),
         })
     }
 
     fn new(kind: Kind<M>) -> Loader<M> {
-        Loader { retention: Retention::default(), describe: None, kind, reader: Reader::empty() }
+        Loader {
+            retention: Retention::default(),
+            describe: None,
+            skips: Vec::new(),
+            buffer_bytes: BUFFER_BYTES,
+            kind,
+            reader: Reader::empty(),
+        }
+    }
+
+    /// Has a clone of a plain machine saved, while commands go on.
+    pub fn save_clones(&mut self)
+    where
+        M: Clone,
+    {
+        if let Keeping::InMemory(plain) = &mut self.kind.keeping {
+            plain.clone = Some(M::clone);
+        }
     }
 
     pub fn is_persistent(&self) -> bool {
-        self.kind.persistent.is_some()
+        self.kind.persistent().is_some()
     }
 
     pub fn reader(&self) -> Reader<M> {
@@ -97,11 +133,44 @@ impl<M: StateMachine> Loader<M> {
 }
 
 impl<M: StateMachine> Kind<M> {
-    /// The machine as of its last checkpoint, and the engine's state to match.
+    pub fn plain(&self) -> Option<Plain<M>> {
+        if let Keeping::InMemory(plain) = self.keeping { Some(plain) } else { None }
+    }
+
+    pub fn persistent(&self) -> Option<AsPersistent<M>> {
+        if let Keeping::InFiles(_, own) = self.keeping { Some(own) } else { None }
+    }
+
+    /// The machine that `dir` holds, or a new one.
+    pub fn open(&self, dir: &Dir) -> Result<M> {
+        self.open.lock()(dir.path()).doing("open", dir.path())
+    }
+
+    /// The state as it stands. `None` if it is plain, and would take more than `max_bytes`.
+    pub fn capture(
+        &self,
+        machine: &M,
+        encoding: Encoding,
+        max_bytes: usize,
+    ) -> io::Result<Option<State>> {
+        match self.keeping {
+            Keeping::InMemory(plain) => plain.capture(machine, encoding, max_bytes),
+            Keeping::InFiles(own, _) => own(machine).export().map(State::Captured).map(Some),
+        }
+    }
+
+    /// Has a persistent machine in `dir` check all that it holds.
+    pub fn examine(&self, machine: &M, dir: &Dir) -> Result<()> {
+        let Keeping::InFiles(own, _) = self.keeping else { return Ok(()) };
+        guard(|| own(machine).verify().doing("read", dir.path()))
+    }
+
+    /// The machine as of its last checkpoint, and the engine's state to match. A machine that keeps
+    /// positions may be further on.
     pub fn load(&self, dir: &Dir) -> Result<(M, Option<Engine>)> {
         guard(|| {
             let (state, has_checkpoint) = (dir.child(STATE), dir.holds(CHECKPOINT)?);
-            if self.persistent.is_some() {
+            if self.persistent().is_some() {
                 if has_checkpoint {
                     // Whatever is there may be half imported.
                     snapshot::verify(dir, CHECKPOINT)?;
@@ -112,10 +181,10 @@ impl<M: StateMachine> Kind<M> {
                 let reason = "was written by a state machine that keeps its own files";
                 return Err(StorageError::unsuitable(dir.path(), reason));
             }
-            let opened = self.open.lock()(state.path()).doing("open", state.path());
+            let opened = self.open(&state);
             dir.inherit_owner(STATE)?;
             let mut machine = opened?;
-            let engine = match self.persistent {
+            let engine = match self.persistent() {
                 _ if has_checkpoint => Some(self.adopt(&mut machine, dir)?),
                 Some(persistent) => {
                     state.sync()?;
@@ -130,24 +199,36 @@ impl<M: StateMachine> Kind<M> {
 
     /// Checks every byte of the snapshot `name`, and that plain data decodes.
     pub fn verify(&self, dir: &Dir, name: &str) -> Result<Engine> {
-        guard(|| read(dir, name, self.decode))
+        let decode = |from: &mut dyn Read| {
+            self.plain().map_or(Ok(()), |plain| (plain.read_back.whole)(from).map_err(invalid))
+        };
+        guard(|| read(dir, name, decode))
     }
 
-    /// Replaces the machine's state by that of the `checkpoint` file.
+    /// Replaces the machine's state by that of the snapshot `name`.
+    pub fn import(&self, machine: &mut M, dir: &Dir, name: &str) -> Result<Engine> {
+        read(dir, name, |from| (self.import)(machine, from))
+    }
+
+    /// Replaces the machine's state by that of the `checkpoint` file, for good.
     pub fn adopt(&self, machine: &mut M, dir: &Dir) -> Result<Engine> {
-        let engine = read(dir, CHECKPOINT, |from| (self.import)(machine, from))?;
-        if let Some(persistent) = self.persistent {
-            let state = dir.child(STATE);
-            let bytes = Engine::encode(&engine.agreed, &engine.ledger);
-            let deferred = persistent(machine).checkpoint(bytes);
-            let done = deferred.and_then(|deferred| deferred.map_or(Ok(()), |finish| finish()));
-            done.doing("checkpoint", state.path())?;
-            dir.inherit_owner(STATE)?;
-            state.sync()?;
+        let engine = self.import(machine, dir, CHECKPOINT)?;
+        if self.persistent().is_some() {
+            self.checkpoint_now(machine, Engine::encode(&engine.agreed, &engine.ledger), dir)?;
             dir.remove(CHECKPOINT)?;
             dir.sync()?;
         }
         Ok(engine)
+    }
+
+    /// Checkpoints a persistent machine, the deferred part included.
+    pub fn checkpoint_now(&self, machine: &mut M, engine: Vec<u8>, dir: &Dir) -> Result<()> {
+        let (state, persistent) = (dir.child(STATE), self.persistent().expect("it keeps files"));
+        let deferred = persistent(machine).checkpoint(engine);
+        let done = deferred.and_then(|deferred| deferred.map_or(Ok(()), |finish| finish()));
+        done.doing("checkpoint", state.path())?;
+        dir.inherit_owner(STATE)?;
+        state.sync()
     }
 }
 
@@ -167,21 +248,6 @@ fn read(
     })
 }
 
-/// The worker that writes the state first reads it back, so that commands do not wait for that.
-fn serialize<M>(machine: &M, encoding: Encoding) -> io::Result<Export>
-where
-    M: Serialize + DeserializeOwned,
-{
-    let encoded = codec::encode_state(machine, encoding);
-    Ok(Box::new(move |to| {
-        let bytes =
-            encoded.map_err(|why| io::Error::other(format!("the state does not encode: {why}")))?;
-        let unreadable = |why| io::Error::other(format!("the state cannot be read back: {why}"));
-        codec::decode_state::<M>(&mut &bytes[..]).map_err(unreadable)?;
-        to.write_all(&bytes)
-    }))
-}
-
-fn deserialize<M: DeserializeOwned>(from: &mut dyn Read) -> io::Result<M> {
-    codec::decode_state(from).map_err(|why| io::Error::new(io::ErrorKind::InvalidData, why))
+fn invalid(why: String) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, why)
 }

@@ -1,17 +1,20 @@
 //! What is done to a data directory while no node runs on it: checking it, and restoring it.
 
 use std::io;
+use std::io::ErrorKind::{QuotaExceeded, StorageFull};
 use std::path::Path;
 use std::sync::Arc;
 
 use super::applier::Applier;
 use super::codec::Encoding;
 use super::guard::guard;
-use super::loader::Loader;
-use super::snapshot::{self, Engine, Snapshot};
+use super::loader::{Kind, Loader};
+use super::snapshot::{self, Engine, Origin, Snapshot, State};
 use super::traits::StateMachine;
 use crate::paxos::{self, Identity, Member, MemberId, Recovered, Replica, Settings, Time};
-use crate::storage::{CHECKPOINT, DataDir, Dir, Doing, FileSystem, Result, STATE, StorageError};
+use crate::storage::{
+    CHECKPOINT, DataDir, Dir, Doing, FileSystem, Result, STATE, Scratch, StorageError,
+};
 
 /// What an offline check found in a data directory or a backup.
 #[derive(Debug, Default)]
@@ -34,7 +37,7 @@ pub struct Inspection {
 }
 
 /// Verifies the data directory or the backup at `path`. The log is left as it is, and a persistent
-/// machine is opened and read through.
+/// machine is opened and read through. Its backup is imported into a temporary directory.
 pub fn check<M: StateMachine>(
     files: Arc<dyn FileSystem>,
     path: &Path,
@@ -43,7 +46,8 @@ pub fn check<M: StateMachine>(
     let mut found = Inspection::default();
     if is_file(&*files, path) {
         let (dir, name) = Dir::containing(files, path)?;
-        found.note_checkpoint(loader.kind.verify(&dir, name).map(Some));
+        let verified = verify_snapshot(&dir, name, &loader.kind, &mut found.notes);
+        found.note_checkpoint(verified.map(Some));
         return Ok(found);
     }
     let data_dir = DataDir::open_existing(files, path)?;
@@ -55,7 +59,8 @@ pub fn check<M: StateMachine>(
         // Opening the machine may write to files that this release does not understand.
         return Ok(found);
     }
-    let engine = found.note_checkpoint(verify_checkpoint(data_dir.root(), loader));
+    let verified = verify_checkpoint(data_dir.root(), &loader.kind, &mut found.notes);
+    let engine = found.note_checkpoint(verified);
     if let Ok((identity, log)) = log {
         found.records = log.records.len();
         found.notes.extend(log.tear);
@@ -85,17 +90,73 @@ fn is_file(files: &dyn FileSystem, path: &Path) -> bool {
     files.list(path).is_err() && files.open(path).is_ok()
 }
 
-fn verify_checkpoint<M: StateMachine>(dir: &Dir, loader: &mut Loader<M>) -> Result<Option<Engine>> {
+fn verify_checkpoint<M: StateMachine>(
+    dir: &Dir,
+    kind: &Kind<M>,
+    notes: &mut Vec<String>,
+) -> Result<Option<Engine>> {
     if dir.holds(CHECKPOINT)? {
-        return loader.kind.verify(dir, CHECKPOINT).map(Some);
+        return verify_snapshot(dir, CHECKPOINT, kind, notes).map(Some);
     }
     if !dir.holds(STATE)? {
         return Ok(None);
     }
-    let (machine, engine) = loader.kind.load(dir)?;
-    let read_through = || (loader.kind.export)(&machine, Encoding::Compact)?(&mut io::sink());
+    let (machine, engine) = kind.load(dir)?;
+    let read_through = || {
+        let state = kind.capture(&machine, Encoding::Compact, usize::MAX)?;
+        state.map_or(Ok(()), |state| state.write(&mut io::sink()))
+    };
     guard(|| read_through().doing("read", &dir.join(STATE)))?;
+    kind.examine(&machine, &dir.child(STATE))?;
     Ok(engine)
+}
+
+/// Checks every byte of a snapshot, and that the machine can load it.
+fn verify_snapshot<M: StateMachine>(
+    dir: &Dir,
+    name: &str,
+    kind: &Kind<M>,
+    notes: &mut Vec<String>,
+) -> Result<Engine> {
+    let engine = kind.verify(dir, name)?;
+    if kind.persistent().is_some()
+        && let Some(why) = guard(|| rehearse_import(dir, name, kind))?
+    {
+        notes.push(format!(
+            "only the checksums of the state were verified, since it could not be imported into a \
+             temporary directory ({why}); TMPDIR says where that is made"
+        ));
+    }
+    Ok(engine)
+}
+
+/// Imports a snapshot into a machine that is then deleted. Returns why, if that cannot be tried.
+fn rehearse_import<M: StateMachine>(
+    dir: &Dir,
+    name: &str,
+    kind: &Kind<M>,
+) -> Result<Option<String>> {
+    let scratch = match Scratch::temporary(dir.files()) {
+        Ok(scratch) => scratch,
+        Err(error) => return Ok(Some(error.to_string())),
+    };
+    let mut machine = match kind.open(scratch.dir()) {
+        Ok(machine) => machine,
+        Err(error) => return Ok(Some(error.to_string())),
+    };
+    // A machine that ignores the directory that it is given would lose its real state.
+    if !kind.persistent().is_some_and(|own| matches!(own(&mut machine).engine(), Ok(None))) {
+        return Ok(Some("the state machine that was opened there is not a new one".into()));
+    }
+    let imported = kind.import(&mut machine, dir, name);
+    match imported.and_then(|_| kind.examine(&machine, &dir.child(name))) {
+        Err(StorageError::Io { source, .. })
+            if matches!(source.kind(), StorageFull | QuotaExceeded) =>
+        {
+            Ok(Some(source.to_string()))
+        }
+        checked => checked.map(|()| None),
+    }
 }
 
 /// Whether the log continues the checkpoint, which only a replica can tell.
@@ -124,6 +185,7 @@ pub fn restore<M: StateMachine>(
         let (identity, records) = refound(recovered)?;
         data_dir.begin_restore(seed)?;
         snapshot.write(dir, CHECKPOINT)?;
+        import(data_dir, loader)?;
         return data_dir.refound(&identity, &records);
     }
     let in_place = source == dir.path();
@@ -131,6 +193,7 @@ pub fn restore<M: StateMachine>(
     let (identity, log) = survivor.inspect(&mut Vec::new())?;
     let mut applier = Applier::new(&survivor, loader, &identity.name);
     let checkpoint = applier.load()?;
+    applier.examine()?;
     let recovered =
         Recovered { identity, checkpoint: checkpoint.clone(), damage: None, records: log.records };
     let (identity, records) = refound(recovered)?;
@@ -139,9 +202,26 @@ pub fn restore<M: StateMachine>(
         if let Some(agreed) = checkpoint {
             let snapshot = applier.snapshot(&agreed)?;
             guard(|| snapshot.write(dir, CHECKPOINT))?;
+            drop(applier);
+            import(data_dir, loader)?;
         }
     }
     data_dir.refound(&identity, &records)
+}
+
+/// Has a persistent machine take in the restored snapshot, which shows that it can.
+fn import<M: StateMachine>(data_dir: &DataDir, loader: &mut Loader<M>) -> Result<()> {
+    if !loader.is_persistent() {
+        return Ok(());
+    }
+    let mut applier = Applier::new(data_dir, loader, "");
+    applier.load().and_then(|_| applier.examine())
+}
+
+impl<M: StateMachine> Applier<M> {
+    fn examine(&self) -> Result<()> {
+        self.look(|machine| self.kind.examine(machine, &self.data_dir.root().child(STATE)))
+    }
 }
 
 /// Verifies a backup, and returns it as if it were a directory with an empty log.
@@ -156,7 +236,8 @@ fn read_backup<M: StateMachine>(
     let (Engine { agreed, ledger }, mut reader) = snapshot::open(&dir, file)?;
     let snapshot = Snapshot {
         engine: Engine::encode(&agreed, &ledger),
-        machine: Box::new(move |to| io::copy(&mut reader, to).map(drop)),
+        state: State::Captured(Box::new(move |to| io::copy(&mut reader, to).map(drop))),
+        origin: Origin { path: path.into(), read_back: None },
     };
     let identity = Identity::blank(name, MemberId(0));
     Ok((

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::paxos::entry::Commands;
 use crate::paxos::{BackgroundTask, ChangeError, CommandId, Input, Route, Slot, Source};
 use crate::storage::Result;
@@ -15,6 +17,10 @@ pub struct Report<O> {
     pub outcomes: Vec<Outcome<O>>,
     /// Every command that was applied, in order. An installed snapshot leaves a gap.
     pub runs: Vec<Run>,
+    /// Their outputs, batch by batch.
+    pub outputs: Vec<Outputs>,
+    /// What an operator can do about the error that the applier has returned.
+    pub advice: Option<String>,
     /// The rest of a `Task::Checkpoint`.
     pub checkpoint: Option<Job>,
     /// The rest of a `Task::Export`. It must queue behind the transfers that the archive was
@@ -24,8 +30,8 @@ pub struct Report<O> {
 
 impl<O> Default for Report<O> {
     fn default() -> Report<O> {
-        let (inputs, outcomes, runs) = Default::default();
-        Report { inputs, outcomes, runs, checkpoint: None, export: None }
+        let (inputs, outcomes, runs, outputs) = Default::default();
+        Report { inputs, outcomes, runs, outputs, advice: None, checkpoint: None, export: None }
     }
 }
 
@@ -50,6 +56,8 @@ pub enum Verdict<O> {
     KeyExpired,
     /// It was not applied, because its deadline had passed.
     Expired,
+    /// It was not applied, because an operator has had it left out.
+    Skipped,
     /// It was a change of membership.
     Changed(Result<(), ChangeError>),
     /// It took effect once, but its output was too large to keep until this node asked.
@@ -78,6 +86,46 @@ impl Run {
     pub fn iter(&self) -> impl Iterator<Item = (u64, &[u8])> {
         let commands = self.commands.iter().skip(self.skipped).take(self.count);
         (self.first_index..).zip(commands.map(|(_, command)| command))
+    }
+}
+
+/// The encoded outputs of commands with consecutive indexes.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Outputs {
+    pub first_index: u64,
+    ends: Vec<usize>,
+    #[serde(with = "serde_bytes")]
+    bytes: Vec<u8>,
+    /// Once it is this large, it takes no more.
+    #[serde(skip)]
+    max_bytes: usize,
+}
+
+impl Outputs {
+    pub(super) fn new(first_index: u64, max_bytes: usize) -> Outputs {
+        Outputs { first_index, max_bytes, ..Outputs::default() }
+    }
+
+    pub(super) fn push(&mut self, output: &[u8]) {
+        if self.size_bytes() < self.max_bytes {
+            self.bytes.extend_from_slice(output);
+            self.ends.push(self.bytes.len());
+        }
+    }
+
+    /// The index after the last.
+    pub fn end_index(&self) -> u64 {
+        self.first_index + self.ends.len() as u64
+    }
+
+    pub fn size_bytes(&self) -> usize {
+        self.bytes.len() + size_of_val(&self.ends[..])
+    }
+
+    pub fn get(&self, index: u64) -> Option<&[u8]> {
+        let place = usize::try_from(index.checked_sub(self.first_index)?).ok()?;
+        let end = *self.ends.get(place)?;
+        self.bytes.get(place.checked_sub(1).map_or(0, |before| self.ends[before])..end)
     }
 }
 

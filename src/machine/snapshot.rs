@@ -9,14 +9,15 @@
 //! backup are all this.
 
 use std::io::{self, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::guard::guard;
 use super::ledger::Ledger;
+use super::plain::ReadBack;
 use super::traits::Export;
 use crate::paxos::Agreed;
-use crate::storage::document::{self, Magic, Reader, Writer};
+use crate::storage::document::{Draft, Magic, Reader, Writer};
 use crate::storage::{Dir, Doing, FileSystem, Result, StorageError, decode_stored, expect_version};
 
 pub const MAGIC: Magic = *b"synod-sn";
@@ -54,7 +55,23 @@ impl Engine {
 /// The state at one moment, captured but not yet written.
 pub struct Snapshot {
     pub(super) engine: Vec<u8>,
-    pub(super) machine: Export,
+    pub(super) state: State,
+    pub(super) origin: Origin,
+}
+
+/// The machine's part of a snapshot.
+pub(super) enum State {
+    Encoded(Vec<u8>),
+    Captured(Export),
+}
+
+/// The machine that a snapshot is of.
+#[derive(Clone)]
+pub(super) struct Origin {
+    /// Where to say that it failed. Its errors must not be blamed on the file that it writes to.
+    pub path: PathBuf,
+    /// How to make sure that what it wrote can be loaded, if it is plain data.
+    pub read_back: Option<ReadBack>,
 }
 
 impl Snapshot {
@@ -66,23 +83,89 @@ impl Snapshot {
 
     /// Writes the same bytes to `to`, at its pace, and returns how many they were.
     pub fn send(self, to: &mut dyn Write) -> Result<u64> {
+        let Snapshot { engine, mut state, origin } = self;
         let mut to = Outlet { to, bytes: 0 };
         guard(|| {
-            let sent = self.encode(&mut Writer::new(&mut to));
+            if let Some(read_back) = origin.read_back {
+                let bytes = state.into_bytes().doing("export", &origin.path)?;
+                read_back.check(|| Ok(&bytes[..])).doing("export", &origin.path)?;
+                state = State::Encoded(bytes);
+            }
+            let sent = origin.encode(&mut Writer::new(&mut to), &engine, |to| state.write(to));
             sent.and_then(|()| to.flush()).doing("write", Path::new(BACKUP))
         })?;
         Ok(to.bytes)
     }
 
     pub(super) fn write(self, dir: &Dir, name: &str) -> Result<u64> {
-        document::replace(dir, name, |writer| self.encode(writer))
+        self.draft(dir, name)?.publish()
     }
 
-    fn encode(self, writer: &mut Writer) -> io::Result<()> {
+    pub(super) fn draft(self, dir: &Dir, name: &str) -> Result<Written> {
+        self.origin.draft(dir, name, &self.engine, |to| self.state.write(to))
+    }
+}
+
+impl State {
+    pub fn write(self, to: &mut dyn Write) -> io::Result<()> {
+        match self {
+            State::Encoded(bytes) => to.write_all(&bytes),
+            State::Captured(export) => export(to),
+        }
+    }
+
+    fn into_bytes(self) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        match self {
+            State::Encoded(bytes) => Ok(bytes),
+            State::Captured(export) => export(&mut bytes).map(|()| bytes),
+        }
+    }
+}
+
+impl Origin {
+    /// Writes a snapshot that is to replace the file `name`.
+    pub fn draft(
+        self,
+        dir: &Dir,
+        name: &str,
+        engine: &[u8],
+        state: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<Written> {
+        let draft = Draft::write(dir, name, |writer| self.encode(writer, engine, state))?;
+        Ok(Written { draft, origin: self })
+    }
+
+    fn encode(
+        &self,
+        writer: &mut Writer,
+        engine: &[u8],
+        state: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> io::Result<()> {
         writer.document(MAGIC, |to| {
-            to.write_all(&(self.engine.len() as u64).to_le_bytes())?;
-            to.write_all(&self.engine)?;
-            (self.machine)(to)
+            to.write_all(&(engine.len() as u64).to_le_bytes())?;
+            to.write_all(engine)?;
+            state(to).doing("export", &self.path).map_err(io::Error::other)
+        })
+    }
+}
+
+/// A snapshot in a file that has yet to be read back, synced and given its name.
+pub(super) struct Written {
+    draft: Draft,
+    origin: Origin,
+}
+
+impl Written {
+    pub fn size(&self) -> u64 {
+        self.draft.size()
+    }
+
+    pub fn publish(self) -> Result<u64> {
+        let Origin { path, read_back } = self.origin;
+        self.draft.publish(|dir, name| {
+            let state = || split(dir, name).map(|(_, state)| state).map_err(|why| why.to_string());
+            read_back.map_or(Ok(()), |read_back| read_back.check(state)).doing("export", &path)
         })
     }
 }
@@ -108,12 +191,17 @@ impl Write for Outlet<'_> {
 
 /// Opens a snapshot, and returns its engine and a reader of its machine.
 pub fn open(dir: &Dir, name: &str) -> Result<(Engine, Reader)> {
+    let (engine, reader) = split(dir, name)?;
+    Ok((Engine::decode(&engine, reader.path())?, reader))
+}
+
+fn split(dir: &Dir, name: &str) -> Result<(Vec<u8>, Reader)> {
     let mut reader = Reader::open(dir.open(name)?, 0, MAGIC)?;
     let (mut length, mut engine) = ([0; 8], Vec::new());
     reader.read_exact(&mut length).doing("read", reader.path())?;
     let read = reader.by_ref().take(u64::from_le_bytes(length)).read_to_end(&mut engine);
     read.doing("read", reader.path())?;
-    Ok((Engine::decode(&engine, reader.path())?, reader))
+    Ok((engine, reader))
 }
 
 /// Checks every byte of a snapshot, and returns its engine.

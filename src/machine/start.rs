@@ -42,7 +42,10 @@ pub fn start<M: StateMachine>(
                 data_dir.expect_peer(damage, &settings.hosts)?;
                 applier.condemn(damage.into())
             }
-            None => Input::Applied(applier.progress()),
+            None => {
+                replica.step(now, applier.loaded());
+                Input::Applied(applier.progress())
+            }
         };
         replica.step(now, input);
         let archive = Archive::new(data_dir.clone());

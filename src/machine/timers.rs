@@ -3,10 +3,12 @@
 //! A timer's command is in no slot. Every replica's machine names the same one when the agreed time
 //! moves on, so it is applied as if it stood at the start of that slot.
 
+use serde::{Deserialize, Serialize};
+
 use super::codec::Encoding;
 use super::traits::StateMachine;
 use crate::paxos::entry::{Commands, Terms, push_command};
-use crate::paxos::{Stamp, Step};
+use crate::paxos::{Slot, Stamp, Step};
 use crate::storage::{Result, StorageError};
 
 /// The most timers that fire in one slot, so that a machine which never runs out cannot hang.
@@ -22,7 +24,7 @@ pub fn has_command(step: &Step, timer: Option<Stamp>) -> bool {
     match *step {
         Step::Commands(..) => true,
         Step::Time { time, .. } => timer.is_some_and(|timer| timer <= time),
-        Step::Members(_) | Step::Changed(..) => false,
+        Step::Chosen(_) | Step::Members(_) | Step::Changed(..) => false,
     }
 }
 
@@ -39,19 +41,33 @@ impl Due {
     }
 
     /// The next command to apply. A timer that outlives its own firing waits for the next slot.
-    pub fn take<M: StateMachine>(&mut self, machine: &M) -> Result<Option<Commands>> {
+    pub fn take<M: StateMachine>(&mut self, machine: &M) -> Result<Option<Vec<u8>>> {
         let timer = machine.next_timer().map(|(time, command)| (Stamp::due_at(time), command));
         let Some((time, command)) = timer.filter(|(time, _)| *time <= self.time) else {
             return Ok(None);
         };
-        let (mut encoded, mut body) = (Vec::new(), Vec::new());
+        let mut encoded = Vec::new();
         Encoding::Named.encode(&command, &mut encoded).map_err(|reason| {
             StorageError::Machine(format!("has a timer whose command does not encode: {reason}"))
         })?;
-        push_command(&mut body, Terms::default(), &encoded);
-        let is_same = self.last.replace((time, encoded)) == self.last;
+        let is_same = self.last.replace((time, encoded.clone())) == self.last;
         self.fired += 1;
         let goes_on = !is_same && self.fired <= MAX_FIRINGS;
-        Ok(goes_on.then(|| Commands::new(body[..].into(), 0..body.len())))
+        Ok(goes_on.then_some(encoded))
     }
+}
+
+/// A timer's command, as a position records it.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Fired {
+    pub slot: Slot,
+    #[serde(with = "serde_bytes")]
+    pub command: Vec<u8>,
+}
+
+/// A timer's command in the form that an entry would give it.
+pub fn as_entry(command: &[u8]) -> Commands {
+    let mut body = Vec::new();
+    push_command(&mut body, Terms::default(), command);
+    Commands::new(body[..].into(), 0..body.len())
 }

@@ -52,7 +52,7 @@ pub trait StateMachine: Send + Sync + 'static {
     /// [`Context::time`].
     ///
     /// To refuse a command, say so in the output. A panic stops the node, and would stop every
-    /// other node at the same command.
+    /// other node at the same command: see [`Builder::skip_command`](crate::Builder::skip_command).
     fn apply(&mut self, command: Self::Command, context: &Context) -> Self::Output;
 
     /// The machine's earliest timer: a time, and the command to apply then. It is asked for again
@@ -101,6 +101,17 @@ pub trait StateMachine: Send + Sync + 'static {
         Self: Sized,
     {
         1
+    }
+
+    /// A hash of the state, for running nodes to compare. Without it they compare only commands
+    /// and outputs. A mismatch shows in [`Status::warnings`](crate::Status::warnings).
+    ///
+    /// It is asked for after every batch of commands, and now and then within one, so it must be
+    /// quick. For a large state, keep a running sum of its entries' hashes. Equal states must give
+    /// the same number on every host, so use no hasher that is seeded at random. Only nodes with
+    /// the same [application version](crate::Builder::version) are compared.
+    fn state_digest(&self) -> Option<u64> {
+        None
     }
 
     /// Names a command in a few words on one line, for [`Node::trace`](crate::Node::trace) and
@@ -152,9 +163,17 @@ impl<'a> Context<'a> {
 
 /// A state machine that keeps its own files, so that it may outgrow memory.
 ///
-/// One rule makes it safe. **When it is opened, its state is exactly that of its last
-/// [`checkpoint`](Self::checkpoint)**, whether it crashed or was dropped; the library applies the
-/// later commands again. Beware of databases that make everything durable when they are closed.
+/// One rule makes it safe. **When it is opened, its state is exactly that of the last
+/// [`checkpoint`](Self::checkpoint) or [position](Self::keep_position) that it returns**, whether it
+/// crashed or was dropped; the library applies the later commands again. There are two ways to keep
+/// the rule:
+///
+/// | Its files change | It also implements | Example |
+/// |---|---|---|
+/// | Only at checkpoints | Nothing | Below |
+/// | With every batch, as a database's do | [`keep_position`](Self::keep_position) and [`positions`](Self::positions) | `examples/sqlite.rs` |
+///
+/// A new machine that is found to commit a batch without a position stops its node.
 ///
 /// An error of kind [`io::ErrorKind::InvalidData`] says that the files are damaged. The machine is
 /// then dropped, and the node goes on voting while it fetches a peer's state. The files are moved
@@ -245,9 +264,34 @@ pub trait Persistent: StateMachine {
     /// `InvalidData` reports damaged files. Any other error stops the node.
     fn end(&mut self) -> io::Result<()>;
 
+    /// Stores `position` after those since the last checkpoint, in the batch's own transaction: a
+    /// crash must keep both or neither. It comes just before [`end`](Self::end), and only if
+    /// [`positions`](Self::positions) gave `Some`. A batch may then have no commands.
+    ///
+    /// A position is about as large as its batch's commands and outputs. The transaction need not
+    /// be synced, provided that a power failure loses only the latest ones.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidData` reports damaged files. Any other error stops the node.
+    fn keep_position(&mut self, _position: &[u8]) -> io::Result<()> {
+        Err(io::Error::other("the state machine implements `positions` but not `keep_position`"))
+    }
+
+    /// The positions that were kept since the last checkpoint, oldest first, as the machine is
+    /// opened. `None` says that it keeps none, since its files change only at checkpoints.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidData` reports damaged files. Any other error keeps the node from starting.
+    fn positions(&self) -> io::Result<Option<Vec<Vec<u8>>>> {
+        Ok(None)
+    }
+
     /// Makes the state as it stands durable together with `engine`, the library's own state, so
     /// that a crash keeps both or neither. Commands wait for this call, but not for the work that
-    /// it defers, which is done before the next checkpoint.
+    /// it defers, which is done before the next checkpoint. `engine` takes the place of the
+    /// positions so far, so delete them in the same transaction.
     ///
     /// # Errors
     ///
@@ -276,6 +320,17 @@ pub trait Persistent: StateMachine {
     ///
     /// `InvalidData` says that this release cannot read the snapshot. Any error stops the node.
     fn import(&mut self, snapshot: &mut dyn Read) -> io::Result<()>;
+
+    /// Makes sure that all that it holds can be read, however long that takes. Only
+    /// [`Builder::check`](crate::Builder::check) and [`Builder::restore`](crate::Builder::restore)
+    /// call it.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidData` reports damaged files. Any error fails the check or the restore.
+    fn verify(&self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// The slow part of a [`Persistent::checkpoint`], which runs on another thread.

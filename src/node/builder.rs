@@ -19,7 +19,7 @@ use super::poller::Poller;
 use super::ports::Ports;
 use super::run::{Runner, entropy, seed};
 use super::transport::Transport;
-use crate::machine::{self, Inspection, Loader, Persistent, StateMachine};
+use crate::machine::{self, Inspection, Loader, Persistent, Skip, StateMachine};
 use crate::net::{self, Faults, MIN_KEY_BYTES, Wire};
 use crate::paxos::{
     DATAGRAM_BYTES, ENVELOPE_BYTES, Founding, Limits, MESSAGE_BYTES, Member, Policy, Settings,
@@ -240,7 +240,32 @@ impl<M: StateMachine> Builder<M> {
         self
     }
 
-    /// After how many commands a quiet node checkpoints. The default is 5.
+    /// Leaves out a command at which `apply` panics, so that the cluster can go on without a new
+    /// release. A node that stops at one gives both arguments in a [warning](Node::warnings).
+    ///
+    /// The command has no effect and takes no index, and its caller gets
+    /// [`Error::Skipped`](crate::Error::Skipped). Give **every** node the same call, and only if no
+    /// node has applied the command: otherwise the replicas diverge. Leave the call in place for
+    /// nodes that replay the log later. It matches no other command, and none of a timer.
+    pub fn skip_command(mut self, index: u64, checksum: u64) -> Self {
+        self.loader.skips.push(Skip { index, checksum });
+        self
+    }
+
+    /// Has another thread write checkpoints and snapshots from a clone of the state, so that
+    /// commands wait only for `clone`. It suits a large state whose clones share their memory, such
+    /// as a persistent map, or shards behind `Arc::make_mut`. Later commands must not change a
+    /// clone, as they would through an `Arc<Mutex<_>>`. It does nothing to a [`Persistent`] machine.
+    pub fn checkpoint_from_clone(mut self) -> Self
+    where
+        M: Clone,
+    {
+        self.loader.save_clones();
+        self
+    }
+
+    /// After how many commands a quiet node checkpoints. The default is 5. If its last checkpoint
+    /// took more than 1 MiB, it also waits until it has logged about as much.
     pub fn checkpoint_every(mut self, commands: u64) -> Self {
         self.limits.checkpoint_every = commands;
         self
@@ -339,11 +364,13 @@ impl<M: StateMachine> Builder<M> {
     }
 
     /// Verifies the directory of a node that is not running, or a backup whose path stands in the
-    /// directory's place. It uses neither the name nor the members.
+    /// directory's place. It uses neither the name nor the members. The backup of a [`Persistent`]
+    /// machine is imported into a temporary directory, and [verified](Persistent::verify) there.
     ///
     /// # Errors
     ///
-    /// If the files are in use, cannot be read, are damaged, or hold a state that does not decode.
+    /// If the directory is in use, or is no node's. Damage, and a state that does not decode, are
+    /// listed in [`Inspection::problems`].
     pub fn check(mut self) -> Result<Inspection, StorageError> {
         machine::check(Arc::new(RealFileSystem), &self.directory, &mut self.loader)
     }

@@ -58,6 +58,9 @@ pub enum Error {
         /// A member that runs an older one, or is down and so cannot agree.
         member: String,
     },
+    /// Refused: the command was [left out](crate::Builder::skip_command).
+    #[error("the command was skipped, because the state machine cannot apply it")]
+    Skipped,
     /// Refused: a subscription asked for a command that is no longer in memory.
     #[error("the oldest command that a subscription can still reach is number {oldest}")]
     #[non_exhaustive]

@@ -305,6 +305,22 @@ impl<M: StateMachine> Node<M> {
         Subscription::new(self.shared().history.clone(), index)
     }
 
+    /// As [`Node::subscribe`], with what the state machine answered to each command.
+    ///
+    /// Outputs are kept within a further [`Builder::history_bytes`](crate::Builder::history_bytes),
+    /// and up to 16 MiB of those that are applied in one batch. Past that the answer is
+    /// [`Error::Lagged`].
+    ///
+    #[doc = doctest_with_node!()]
+    /// node.propose_all([10, 20, 30])?;
+    /// let applied = node.subscribe_with_outputs(1).wait()?;
+    /// assert_eq!((applied.command, applied.output), (20, 30));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn subscribe_with_outputs(&self, index: u64) -> Subscription<M::Command, M::Output> {
+        self.subscribe(index).with_outputs()
+    }
+
     /// Stops cleanly, with a checkpoint, and returns once the ports and the directory are free.
     /// Commands in flight get [`Error::Interrupted`].
     ///

@@ -55,14 +55,18 @@ impl<O> Ticket<O> {
     /// # Errors
     ///
     /// A refusal, such as [`Error::NeedsUpgrade`], [`Error::NotWritable`], [`Error::KeyReused`],
-    /// [`Error::Expired`] or [`Error::Stopped`]. Otherwise [`Error::Interrupted`] or
-    /// [`Error::KeyExpired`], which leave the outcome open, or [`Error::Forgotten`], after which
-    /// the command was applied.
+    /// [`Error::Expired`], [`Error::Skipped`] or [`Error::Stopped`]. Otherwise
+    /// [`Error::Interrupted`] or [`Error::KeyExpired`], which leave the outcome open, or
+    /// [`Error::Forgotten`], after which the command was applied.
     pub fn wait(mut self) -> Result<Receipt<O>, Error> {
         block_on(&mut self)
     }
 
     /// Blocks for at most `timeout`. After `None` it can be waited for again.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Ticket::wait`].
     ///
     /// # Panics
     ///

@@ -125,7 +125,13 @@ impl<M: StateMachine> Shared<M> {
     ) -> Result {
         let began = Instant::now();
         match work {
-            ApplierWork::Task(task) => applier.perform(self.join_applies(task), report)?,
+            ApplierWork::Task(task) => {
+                let performed = applier.perform(self.join_applies(task), report);
+                if let Some(advice) = report.advice.take() {
+                    self.engine.lock().transport.warnings.raise(self.began.elapsed(), &advice);
+                }
+                performed?;
+            }
             ApplierWork::Backup(agreed, caller) => drop(caller.send(applier.snapshot(&agreed))),
         }
         self.publish(report, wakers);
@@ -176,7 +182,8 @@ impl<M: StateMachine> Shared<M> {
             Input::Applied(progress) => Some(progress.digest.index),
             _ => None,
         });
-        self.history.lock().extend(report.runs.drain(..), applied.unwrap_or(0), wakers);
+        let (runs, outputs) = (report.runs.drain(..), report.outputs.drain(..));
+        self.history.lock().extend(runs, outputs, applied.unwrap_or(0), wakers);
         self.mail.lock().inputs.append(&mut report.inputs);
 
         let (mut changes, mut has_expired) = (Vec::new(), false);
@@ -192,6 +199,7 @@ impl<M: StateMachine> Shared<M> {
                         has_expired = true;
                         Err(Error::KeyExpired)
                     }
+                    Verdict::Skipped => Err(Error::Skipped),
                     Verdict::Forgotten => Err(Error::Forgotten),
                     Verdict::Changed(result) => {
                         changes.push((id, result));

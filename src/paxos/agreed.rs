@@ -88,6 +88,13 @@ impl Agreed {
         self.apply(value, |_| Route::Recovered, &mut Effects::default());
     }
 
+    /// Applies the values of the next slots, and returns the steps that come of them.
+    pub fn replay(&mut self, values: &[Value]) -> Vec<Step> {
+        let mut effects = Effects::default();
+        values.iter().for_each(|value| self.apply(value, |_| Route::Recovered, &mut effects));
+        effects.steps
+    }
+
     /// The voters of `slot`, while it may be open.
     pub fn voters(&self, slot: Slot) -> Option<&[MemberId]> {
         self.electorate().voters(slot).map(|voters| &voters.0[..])

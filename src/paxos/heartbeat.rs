@@ -50,6 +50,9 @@ pub struct Trailer {
     pub intent: Option<NodeId>,
     #[serde(rename = "c", skip_serializing_if = "Copies::is_empty")]
     pub copies: Copies,
+    /// For finding divergence: as `digests`, but of the state, if the machine offers that.
+    #[serde(rename = "h", skip_serializing_if = "Option::is_none")]
+    pub states: Option<[Digest; 2]>,
     /// For repairs: the sender's state is damaged, so it has no snapshot to give.
     #[serde(rename = "d", skip_serializing_if = "std::ops::Not::not")]
     pub stateless: bool,

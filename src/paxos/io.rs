@@ -15,7 +15,7 @@ use super::message::{Envelope, Message, SnapshotId};
 use super::record::{Identity, Record, Write};
 use super::settings::Member;
 use super::stamp::Stamp;
-use super::types::{Bytes, CommandId, NodeId, Slot};
+use super::types::{Bytes, CommandId, NodeId, Slot, Value};
 use super::version::Version;
 
 /// The applier reports its digest at every multiple of this, so that busy replicas have
@@ -47,7 +47,17 @@ pub enum Input {
         bytes: u64,
     },
     /// The [`Task::Checkpoint`] in flight was not written, because the state could not be read back.
-    CheckpointFailed(String),
+    CheckpointFailed {
+        reason: String,
+        bytes: u64,
+    },
+    /// The state machine has been loaded from a checkpoint of about this size, at the start or by
+    /// a [`Task::Install`].
+    Loaded {
+        bytes: u64,
+        /// It needs a [`Step::Chosen`] for every slot.
+        wants_values: bool,
+    },
     /// The [`Task::Export`] in flight is complete, and [`Transfer::Read`] now reads it.
     Exported {
         bytes: u64,
@@ -92,6 +102,8 @@ pub struct Progress {
     pub digest: Digest,
     /// The digests at the multiples of [`MILESTONE`] passed since the last report.
     pub milestones: Vec<Digest>,
+    /// If the machine offers a digest of its state: the latest, and the one at the latest milestone.
+    pub states: Option<[Digest; 2]>,
     /// The latest command by this node's name whose outcome is known.
     pub answered: Option<CommandId>,
     /// When the machine's next timer is due.
@@ -136,6 +148,8 @@ pub enum Task {
 /// One effect of the log, with duplicates removed and pieces joined.
 #[derive(Clone, Debug)]
 pub enum Step {
+    /// The value of the next slot, for a machine that keeps its position. It has no effect itself.
+    Chosen(Value),
     /// The members' names from here on.
     Members(Vec<Arc<str>>),
     /// The agreed time moves on, at the start of `slot`. The timers that are due by then fire.

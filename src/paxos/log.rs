@@ -8,7 +8,7 @@ use super::agreed::{Agreed, Effects};
 use super::context::Io;
 use super::electorate::Electorate;
 use super::entry::{Control, Kind, split_entries};
-use super::io::{Progress, Task};
+use super::io::{Progress, Step, Task};
 use super::journal::Journal;
 use super::learner::Learner;
 use super::outbox::Outbox;
@@ -28,6 +28,8 @@ pub struct Log {
     /// What has been chosen since the applier was last given a task, which ended at `handed`.
     pub effects: Effects,
     pub handed: Slot,
+    /// The applier is given the slots' values as well as their effects.
+    pub hands_values: bool,
     pub applied: Progress,
     pub limits: Limits,
     /// Why there is no state, until a snapshot brings one. The log stands still meanwhile, and
@@ -44,7 +46,8 @@ impl Log {
         let (has_state, mut agreed) = (checkpoint.is_some(), checkpoint.unwrap_or_default());
         let (handed, mut effects) = (agreed.end(), Effects::default());
         if has_state {
-            replay.apply(&mut agreed, &mut effects);
+            let values = replay.apply(&mut agreed, &mut effects);
+            effects.steps.extend(values.into_iter().map(Step::Chosen));
         }
         // With or without a state, the slots whose votes were freed are chosen, and never empty.
         let acceptor = Acceptor::recovered(replay.promised, replay.end(), take(&mut replay.votes));
@@ -58,6 +61,7 @@ impl Log {
             agreed,
             effects,
             handed,
+            hands_values: false,
             applied,
             limits,
             damage: None,
@@ -139,6 +143,9 @@ impl Log {
         self.settled_votes.extend(vote);
         if self.settled_votes.len() > SETTLED_VOTES_KEPT {
             self.settled_votes.pop_front();
+        }
+        if self.hands_values {
+            self.effects.steps.push(Step::Chosen(value.clone()));
         }
         self.agreed.apply(&value, |entry| outbox.route(entry), &mut self.effects);
         Some((slot, value))

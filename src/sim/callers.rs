@@ -26,17 +26,18 @@ pub struct Request {
 
 impl Request {
     pub fn new<C: serde::Serialize>(serial: usize, command: C, padding_bytes: usize) -> Request {
-        Request::before(None, serial, command, padding_bytes)
+        Request::encoded(Encoding::Compact, None, serial, command, padding_bytes)
     }
 
-    pub fn before<C: serde::Serialize>(
+    pub fn encoded<C: serde::Serialize>(
+        encoding: Encoding,
         deadline: Option<Stamp>,
         serial: usize,
         command: C,
         padding_bytes: usize,
     ) -> Request {
         let (mut bytes, padding) = (Vec::new(), vec![serial as u8; padding_bytes]);
-        Encoding::Compact
+        encoding
             .encode(&Numbered { serial, padding, command, due: deadline }, &mut bytes)
             .expect("a command encodes");
         Request { serial, key: None, deadline, bytes }
@@ -272,7 +273,13 @@ impl<C: serde::Serialize> Workload<C> {
         let takes_deadline = world.running(host).driver.replica.version().engine >= 2;
         let deadline = (takes_deadline && world.random.chance(self.hurried))
             .then(|| world.wall_clock(host) + world.random.scaled(Duration::from_secs(1)));
-        let mut request = Request::before(deadline, serial, command, world.random.usize(..most));
+        let mut request = Request::encoded(
+            world.plan.encoding,
+            deadline,
+            serial,
+            command,
+            world.random.usize(..most),
+        );
         if world.random.chance(self.keyed) {
             request = request.keyed(serial);
         }
@@ -300,7 +307,8 @@ impl<C: serde::Serialize> Workload<C> {
         let is_held =
             world.plan.short_memory.is_none() && world.history.index(request.serial).is_some();
         if is_held && world.random.chance(0.2) {
-            request = Request::new(CLASH, (self.generator)(0), 0).keyed(request.serial);
+            request = Request::encoded(world.plan.encoding, None, CLASH, (self.generator)(0), 0)
+                .keyed(request.serial);
         }
         world.submit(self.host, &request);
     }

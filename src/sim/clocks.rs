@@ -103,7 +103,7 @@ impl<M: Plain> World<M> {
     fn furthest_timer(&self) -> (u64, Option<Stamp>) {
         let timers = self.seated().iter().filter_map(|host| {
             self.hosts[host].loader.reader().read(|subject, index| {
-                (index, subject.machine.next_timer().map(|(time, _)| Stamp::due_at(time)))
+                (index, subject.machine().next_timer().map(|(time, _)| Stamp::due_at(time)))
             })
         });
         timers.max().unwrap_or_default()

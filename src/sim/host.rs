@@ -7,7 +7,7 @@ use super::HOSTS;
 use super::network::Hosts;
 use super::plan::Plan;
 use super::process::Process;
-use super::subject::{Initial, Plain, Subject};
+use super::subject::{Plain, Recipe, Subject};
 use crate::machine::Loader;
 use crate::paxos::{Member, MemberId, NodeId, Time, Version};
 use crate::storage::simulated::{Disk, Image};
@@ -90,10 +90,13 @@ pub fn address(host: usize) -> Member {
 }
 
 impl<M: Plain> Host<M> {
-    pub fn new(number: usize, plan: &Plan, initial: Initial<M>, seed: u64) -> Host<M> {
+    pub fn new(number: usize, plan: &Plan, recipe: &Recipe<M>, seed: u64) -> Host<M> {
         let disk = Disk::new(seed, plan.geometry.sector_bytes);
         let fails_at = Arc::<AtomicU64>::default();
-        let mut loader = Subject::loader(initial, &disk, plan.persistent, fails_at.clone());
+        let mut loader = recipe(plan, &disk, fails_at.clone());
+        if plan.streams {
+            loader.buffer_bytes = 0;
+        }
         loader.retention = plan.short_memory.unwrap_or_default();
         Host {
             name: HOSTS[number],

@@ -96,7 +96,7 @@ impl<M: Plain> World<M> {
     }
 
     fn deliver(&mut self, host: usize, report: Report<(usize, M::Output)>) -> Checked {
-        let Report { inputs, outcomes, runs, checkpoint, export } = report;
+        let Report { inputs, outcomes, runs, checkpoint, export, .. } = report;
         for (index, bytes) in runs.iter().flat_map(|run| run.iter()) {
             let command: Numbered<M::Command> = machine::decode(bytes).expect("it was applied");
             self.history.applied(index, command.serial)?;
@@ -129,6 +129,11 @@ impl<M: Plain> World<M> {
             Input::Checkpointed { .. } => {
                 self.note(Topic::Detail, format_args!("{} checkpointed", HOSTS[host]));
             }
+            Input::CheckpointFailed { reason, .. }
+                if !self.hosts[host].rotten && !self.hosts[host].harmed =>
+            {
+                return Err(Violation { check: "checkpoints can be read", detail: reason.clone() });
+            }
             Input::StateLost(reason) => self.lost_state(host, reason)?,
             Input::Installed(Some(agreed)) => {
                 self.installed_state(host);
@@ -147,9 +152,14 @@ impl<M: Plain> World<M> {
         let reader = self.hosts[host].loader.reader();
         let check = |subject: &Subject<M>, index| {
             subject.untimely.clone().map_or(Ok(()), Err)?;
-            self.history.time(index, subject.time)?;
-            self.history.state(index, subject.trail)?;
-            let holds = self.invariant.as_ref().map_or(Ok(()), |holds| holds(&subject.machine));
+            self.history.time(index, subject.marks.time)?;
+            self.history.state(index, subject.marks.trail)?;
+            let machine = subject.machine();
+            let contents = self.contents.as_ref().map(|contents| contents(machine)).transpose();
+            let contents =
+                contents.map_err(|detail| Violation { check: "equal states", detail })?;
+            self.history.contents(index, contents, machine.state_digest())?;
+            let holds = self.invariant.as_ref().map_or(Ok(()), |holds| holds(machine));
             holds.map_err(|detail| Violation { check: "invariant", detail })
         };
         reader.read(check).expect("the host is running")
@@ -166,6 +176,7 @@ impl<M: Plain> World<M> {
             Verdict::KeyConflict => Verdict::KeyConflict,
             Verdict::Changed(result) => Verdict::Changed(result),
             Verdict::Forgotten => Verdict::Forgotten,
+            Verdict::Skipped => Verdict::Skipped,
             Verdict::KeyExpired => Verdict::KeyExpired,
             Verdict::Expired => Verdict::Expired,
         };

@@ -6,7 +6,8 @@
 //! every vote and message, on every answer to a caller, and on every replica's state.
 //!
 //! Your own state machine can run under it. That shows whether it is deterministic, whether it
-//! survives its checkpoints, and whether its invariants hold in any order of commands.
+//! survives its checkpoints, and whether its invariants hold in any order of commands. For one
+//! that keeps its own files, see [`Simulation::persistent`].
 //!
 //! ```
 //! use serde::{Deserialize, Serialize};
@@ -47,11 +48,14 @@ mod check;
 mod clocks;
 mod coverage;
 mod damage;
+mod filed;
+mod fingerprint;
 mod flood;
 mod host;
 mod jobs;
 mod lifecycle;
 mod load;
+mod mirror;
 mod nemesis;
 mod network;
 mod operations;

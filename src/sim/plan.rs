@@ -11,7 +11,7 @@ use fastrand::Rng;
 use super::bottleneck::Capacity;
 use super::network::LinkModel;
 use super::random::RngExt;
-use crate::machine::Retention;
+use crate::machine::{Encoding, Retention};
 use crate::paxos::{Founding, Limits, Policy, Version};
 use crate::storage::Geometry;
 
@@ -36,6 +36,12 @@ pub struct Plan {
     pub sealed: bool,
     /// Whether the state machine keeps its own files.
     pub persistent: bool,
+    /// Whether it then commits every batch, and keeps positions.
+    pub commits: bool,
+    /// Whether a plain state is encoded straight into its file, as a large one is.
+    pub streams: bool,
+    /// How callers encode their commands.
+    pub encoding: Encoding,
     pub link: LinkModel,
     /// The link that all of a host's datagrams leave through, if it is narrow.
     pub uplink: Option<Capacity>,
@@ -60,6 +66,9 @@ impl Plan {
             geometry: Geometry { sector_bytes: 64, segment_bytes: 4096, spare_segments: 2 },
             sealed: false,
             persistent: false,
+            commits: false,
+            streams: false,
+            encoding: Encoding::Compact,
             link: LinkModel::calm(Duration::from_micros(100)),
             uplink: None,
             disk_time: Duration::from_micros(200),
@@ -96,6 +105,9 @@ impl Plan {
             },
             sealed: random.chance(0.2),
             persistent: random.chance(0.3),
+            commits: random.get_seed() & 1 == 0,
+            streams: random.get_seed() & 2 == 0,
+            encoding: Encoding::Compact,
             link: LinkModel {
                 latency,
                 jitter: latency * random.pick(&[0, 1, 1, 4]),
@@ -139,6 +151,7 @@ impl fmt::Display for Plan {
         )?;
         let Plan { founding, version, observers, .. } = self;
         writeln!(f, "founding={founding:?} version={version} observers={observers}")?;
+        writeln!(f, "commits={} streams={}", self.commits, self.streams)?;
         self.short_memory.iter().try_for_each(|retention| writeln!(f, "{retention:?}"))?;
         self.uplink.iter().try_for_each(|uplink| writeln!(f, "uplinks: {uplink:?}"))?;
         write!(f, "{:?}\n{:?}", self.link, self.limits)

@@ -17,7 +17,7 @@ use super::nemesis::Nemesis;
 use super::network::{Class, Cut, Hosts};
 use super::plan::Plan;
 use super::random::RngExt;
-use super::subject::{Initial, Plain};
+use super::subject::{Plain, Recipe};
 use super::watchdog::{PATIENCE, Watchdog};
 use super::world::{Topic, World};
 use crate::paxos::{Founding, Slot, Time, Version};
@@ -40,19 +40,19 @@ pub struct Run<'a, M: Plain> {
 impl<'a, M: Plain> Run<'a, M> {
     pub fn new(
         seed: u64,
-        nodes: Option<usize>,
-        initial: &Initial<M>,
+        adjust: impl FnOnce(&mut Plan),
+        recipe: &Recipe<M>,
         generator: &Generator<M::Command>,
         tracer: Option<&'a mut dyn FnMut(&str)>,
     ) -> Run<'a, M> {
         let mut random = Rng::with_seed(xxhash_rust::xxh3::xxh3_64(&seed.to_le_bytes()));
         let mut plan = Plan::draw(&mut random);
-        plan.nodes = nodes.unwrap_or(plan.nodes);
+        adjust(&mut plan);
         let fault_phase = Duration::from_millis(random.pick(&[300, 1000, 3000, 5000]));
         let fault_phase = fault_phase + (plan.link.latency + plan.disk_time) * 60;
         let workload = Workload::draw(generator.clone(), fault_phase, &mut random);
         let nemesis = Nemesis::draw(fault_phase, &mut random);
-        let mut world = World::new(plan, initial, random);
+        let mut world = World::new(plan, recipe, random);
         world.trace = tracer.is_some().then(Vec::new);
         world.traces_names = true;
         Run { world, workload, nemesis, fault_phase, tracer }

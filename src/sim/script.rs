@@ -31,7 +31,6 @@
 use std::collections::BTreeMap;
 use std::error::Error;
 use std::str::FromStr;
-use std::sync::Arc;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -44,10 +43,11 @@ use super::host::address;
 use super::load::Load;
 use super::network::{Class, Cut, Hosts};
 use super::plan::Plan;
-use super::subject::{Initial, Registers};
+use super::subject::{self, Registers};
 use super::upgrades::RELEASES;
 use super::watchdog::{PATIENCE, Watchdog};
 use super::world::{SimEvent, Topic, World};
+use crate::machine::Encoding;
 use crate::machine::Retention;
 use crate::paxos::{Change, Founding, Member, Message, Operation, Status, Time, Version};
 use crate::storage::simulated::DiskFault;
@@ -160,10 +160,11 @@ impl Script {
         }
         plan.sealed = arguments.get("sealed", false)?;
         plan.persistent = arguments.get("persistent", false)?;
+        plan.commits = arguments.get("commits", false)?;
         plan.link.latency = arguments.text("latency").map_or(Ok(plan.link.latency), duration)?;
 
-        let initial: Initial<Registers> = Arc::new(Registers::default);
-        let mut world = World::new(plan, &initial, Rng::with_seed(arguments.get("seed", 1)?));
+        let recipe = subject::plain(Registers::default);
+        let mut world = World::new(plan, &recipe, Rng::with_seed(arguments.get("seed", 1)?));
         if arguments.get("started", true)? {
             (0..world.plan.seats()).try_for_each(|host| world.start(host))?;
             world.run_until(Duration::from_millis(1250) + world.plan.link.latency * 30)?;
@@ -359,7 +360,8 @@ impl Script {
                     let deadline = arguments.span("within")?.map(|it| world.wall_clock(host) + it);
                     let (value, bytes) =
                         (timed.unwrap_or(serial as u64), arguments.get("bytes", 0)?);
-                    let request = Request::before(deadline, serial, value, bytes);
+                    let request =
+                        Request::encoded(Encoding::Compact, deadline, serial, value, bytes);
                     let request = if arguments.get("keyed", false)? {
                         request.keyed(serial)
                     } else {

@@ -1,47 +1,117 @@
 //! The simulator's public face.
 
 use std::fmt;
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::callers::Generator;
 use super::check::Violation;
 use super::coverage::Coverage;
+use super::fingerprint::fingerprint;
+use super::plan::Plan;
 use super::run::Run;
-use super::subject::{Initial, Registers};
-use super::world::Invariant;
-use crate::machine::StateMachine;
+use super::subject::{self, Recipe, Registers};
+use super::world::{Contents, Invariant};
+use crate::machine::{Encoding, Persistent, StateMachine};
+use crate::paxos::Version;
 
 /// A state machine and its workload, ready to be run under any number of seeds.
 pub struct Simulation<M: StateMachine> {
-    initial: Initial<M>,
+    recipe: Recipe<M>,
     generator: Generator<M::Command>,
+    contents: Contents<M>,
     invariant: Option<Invariant<M>>,
     nodes: Option<usize>,
+    /// Fits a seed's plan to the machine.
+    adjust: fn(&mut Plan),
 }
 
 /// The simulation that `synod sim` runs, whose machine is a few registers.
 pub fn standard() -> Simulation<impl StateMachine + Serialize + DeserializeOwned> {
-    Simulation::new(Registers::default, |number| number)
+    Simulation { adjust: |_| {}, ..Simulation::new(Registers::default, |number| number) }
 }
 
-impl<M: StateMachine + Serialize + DeserializeOwned> Simulation<M> {
+/// A user's types may need the names of their fields, which version 1 does not keep.
+fn with_names(plan: &mut Plan) {
+    (plan.version, plan.encoding) = (Version::CURRENT, Encoding::Named);
+}
+
+fn hash(value: &impl Serialize) -> Result<u64, String> {
+    fingerprint(value).map_err(|why| format!("the state does not serialize: {why}"))
+}
+
+impl<M: StateMachine> Simulation<M> {
     /// `initial` makes the machine's state before its first command, and `command` turns a random
     /// number into a command. A seed replays exactly if both are deterministic.
+    ///
+    /// Replicas that have applied the same commands must serialize alike, but for the order of
+    /// their sets and maps.
     pub fn new(
         initial: impl Fn() -> M + Send + Sync + 'static,
         command: impl Fn(u64) -> M::Command + Send + Sync + 'static,
-    ) -> Simulation<M> {
+    ) -> Simulation<M>
+    where
+        M: Serialize + DeserializeOwned,
+    {
         Simulation {
-            initial: Arc::new(initial),
+            recipe: subject::plain(initial),
             generator: Arc::new(command),
+            contents: Arc::new(|machine| hash(machine)),
             invariant: None,
             nodes: None,
+            adjust: with_names,
         }
+    }
+
+    /// As [`new`](Self::new), for a machine that keeps its own files. `open` is given a real,
+    /// temporary directory, as by [`Builder::persistent`](crate::Builder::persistent).
+    ///
+    /// After a crash it gets the files as they were at the last checkpoint, as a kill would leave
+    /// them, or as dropping the machine did. A crash never falls within one of the machine's
+    /// methods, so a missing sync goes unnoticed.
+    ///
+    /// Replicas that have applied the same commands must export the same bytes, unless
+    /// [`compare_by`](Self::compare_by) says otherwise.
+    pub fn persistent(
+        open: impl Fn(&Path) -> io::Result<M> + Send + Sync + 'static,
+        command: impl Fn(u64) -> M::Command + Send + Sync + 'static,
+    ) -> Simulation<M>
+    where
+        M: Persistent,
+    {
+        let exported = |machine: &M| {
+            let mut bytes = Vec::new();
+            let written = machine.export().and_then(|export| export(&mut bytes));
+            written.map(|()| xxh3_64(&bytes)).map_err(|why| format!("the export failed: {why}"))
+        };
+        Simulation {
+            recipe: subject::persistent(open),
+            generator: Arc::new(command),
+            contents: Arc::new(exported),
+            invariant: None,
+            nodes: None,
+            adjust: |plan| {
+                with_names(plan);
+                plan.persistent = true;
+            },
+        }
+    }
+
+    /// Compares replicas by what `view` returns, for a machine whose state or export has parts that
+    /// may differ. The order of sets and maps does not count.
+    #[must_use]
+    pub fn compare_by<V: Serialize>(
+        self,
+        view: impl Fn(&M) -> V + Send + Sync + 'static,
+    ) -> Simulation<M> {
+        Simulation { contents: Arc::new(move |machine| hash(&view(machine))), ..self }
     }
 
     /// Checks every replica's machine with `holds`, whenever it has applied commands or has been
@@ -84,7 +154,12 @@ impl<M: StateMachine + Serialize + DeserializeOwned> Simulation<M> {
     }
 
     fn play(&self, seed: u64, tracer: Option<&mut dyn FnMut(&str)>) -> Result<Summary, Failure> {
-        let mut run = Run::new(seed, self.nodes, &self.initial, &self.generator, tracer);
+        let adjust = |plan: &mut Plan| {
+            plan.nodes = self.nodes.unwrap_or(plan.nodes);
+            (self.adjust)(plan);
+        };
+        let mut run = Run::new(seed, adjust, &self.recipe, &self.generator, tracer);
+        run.world.contents = Some(self.contents.clone());
         run.world.invariant = self.invariant.clone();
         let played = guard(|| run.play()).and_then(|checked| checked);
         run.flush();

@@ -1,5 +1,6 @@
 //! The state machine under test, wrapped so that the checks can follow each command through it.
 
+use std::borrow::BorrowMut;
 use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
@@ -7,29 +8,59 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::check::{Checked, Violation, require};
+use super::filed::Filed;
+use super::mirror::Mirror;
+use super::plan::Plan;
 use crate::machine::{Context, Deferred, Export, Loader, Persistent, StateMachine};
 use crate::paxos::Stamp;
 use crate::storage::Dir;
-use crate::storage::document::{self, Magic, Reader};
 use crate::storage::simulated::Disk;
 
-const FILE: &str = "machine";
-const MAGIC: Magic = *b"synod-sm";
+pub use crate::machine::StateMachine as Plain;
 
 /// The serial number of every timer's command.
 pub const TIMER: usize = usize::MAX - 1;
 
-/// A state machine that is plain data.
-pub trait Plain: StateMachine + Serialize + DeserializeOwned {}
+/// Makes the loader of one host, from the plan, its disk, and its [`Subject::fails_at`].
+pub type Recipe<M> = Arc<dyn Fn(&Plan, &Disk, Arc<AtomicU64>) -> Loader<Subject<M>> + Send + Sync>;
 
-impl<M: StateMachine + Serialize + DeserializeOwned> Plain for M {}
+/// A machine that is plain data, which the plan may have kept in a file of its own.
+pub fn plain<M>(initial: impl Fn() -> M + Send + Sync + 'static) -> Recipe<M>
+where
+    M: StateMachine + Serialize + DeserializeOwned,
+{
+    let initial = Arc::new(initial);
+    Arc::new(move |plan, disk, fails_at| {
+        let (initial, files, commits) = (initial.clone(), Arc::new(disk.clone()), plan.commits);
+        if !plan.persistent {
+            return Loader::in_memory(move || {
+                Subject::holding(Held::InMemory(initial()), Marks::default())
+            });
+        }
+        Loader::persistent(move |path: &Path| {
+            let filed = Filed::open(initial(), Dir::new(files.clone(), path), commits)?;
+            Subject::opened(Box::new(filed), None, fails_at.clone())
+        })
+    })
+}
 
-/// Makes a machine's state before its first command.
-pub type Initial<M> = Arc<dyn Fn() -> M + Send + Sync>;
+/// A machine that keeps real files.
+pub fn persistent<M: Persistent>(
+    open: impl Fn(&Path) -> io::Result<M> + Send + Sync + 'static,
+) -> Recipe<M> {
+    let open = Arc::new(open);
+    Arc::new(move |_, disk, fails_at| {
+        let (open, files) = (open.clone(), Arc::new(disk.clone()));
+        Loader::persistent(move |path: &Path| {
+            let mirror = Mirror::open(Dir::new(files.clone(), path))?;
+            Subject::opened(Box::new(open(mirror.path())?), Some(mirror), fails_at.clone())
+        })
+    })
+}
 
 /// A command with a serial number, which its retries share, and padding to make it large.
 #[derive(Serialize, Deserialize)]
@@ -43,26 +74,61 @@ pub struct Numbered<C> {
     pub due: Option<Stamp>,
 }
 
-/// Wraps a machine of either kind: as plain data, or as one that keeps a file of its own.
-#[derive(Serialize, Deserialize)]
-pub struct Subject<M> {
-    pub machine: M,
-    /// A hash of the serial numbers applied, in order. It is part of the machine's own state, so
-    /// it shows a checkpoint or a snapshot that does not match the engine's.
+/// A persistent machine that is, or holds, an `M`.
+trait Body<M: StateMachine>:
+    Persistent<Command = M::Command, Output = M::Output> + BorrowMut<M>
+{
+}
+
+impl<M: StateMachine, B> Body<M> for B where
+    B: Persistent<Command = M::Command, Output = M::Output> + BorrowMut<M>
+{
+}
+
+enum Held<M: StateMachine> {
+    InMemory(M),
+    InFiles(Box<dyn Body<M>>),
+    Closed,
+}
+
+/// What the commands so far have left behind. It is saved with the machine's own state, so it shows
+/// a checkpoint or a snapshot that does not match the engine's.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Marks {
+    /// A hash of the serial numbers applied, in order.
     pub trail: u64,
     /// The agreed time of the latest command.
     pub time: Stamp,
+}
+
+impl Marks {
+    const BYTES: usize = 16;
+
+    /// A persistent machine stores them in front of the engine's state, and of each position.
+    fn before(self, bytes: &[u8]) -> Vec<u8> {
+        [&self.trail.to_le_bytes(), &self.time.0.to_le_bytes(), bytes].concat()
+    }
+
+    fn from_bytes(bytes: &[u8]) -> Marks {
+        let ([trail, time, ..], _) = bytes.as_chunks() else { return Marks::default() };
+        Marks { trail: u64::from_le_bytes(*trail), time: Stamp(u64::from_le_bytes(*time)) }
+    }
+
+    fn strip(bytes: Vec<u8>) -> Vec<u8> {
+        bytes.get(Marks::BYTES..).unwrap_or_default().into()
+    }
+}
+
+/// Wraps a machine of either kind.
+pub struct Subject<M: StateMachine> {
+    held: Held<M>,
+    pub marks: Marks,
     /// The first command that came at a wrong time.
-    #[serde(skip)]
     pub untimely: Option<Violation>,
-    #[serde(skip)]
-    dir: Option<Dir>,
-    #[serde(skip)]
-    engine: Option<Vec<u8>>,
+    /// Where the machine's files are, if they are real ones.
+    mirror: Option<Arc<Mirror>>,
     /// The index of a command whose batch fails as damage, and whether this batch holds it.
-    #[serde(skip)]
     fails_at: Arc<AtomicU64>,
-    #[serde(skip)]
     has_failed: bool,
 }
 
@@ -71,33 +137,27 @@ pub fn extend_trail(trail: u64, serial: usize) -> u64 {
     xxh3_64_with_seed(&(serial as u64).to_le_bytes(), trail)
 }
 
-impl<M: Plain> Subject<M> {
-    pub fn loader(
-        initial: Initial<M>,
-        disk: &Disk,
-        persistent: bool,
+impl<M: StateMachine> Subject<M> {
+    fn holding(held: Held<M>, marks: Marks) -> Subject<M> {
+        let (untimely, mirror, fails_at, has_failed) = Default::default();
+        Subject { held, marks, untimely, mirror, fails_at, has_failed }
+    }
+
+    fn opened(
+        body: Box<dyn Body<M>>,
+        mirror: Option<Mirror>,
         fails_at: Arc<AtomicU64>,
-    ) -> Loader<Subject<M>> {
-        let blank = move || Subject {
-            machine: initial(),
-            trail: 0,
-            time: Stamp(0),
-            untimely: None,
-            dir: None,
-            engine: None,
-            fails_at: fails_at.clone(),
-            has_failed: false,
-        };
-        if !persistent {
-            return Loader::in_memory(blank);
-        }
-        let files = Arc::new(disk.clone());
-        Loader::persistent(move |path: &Path| blank().open(Dir::new(files.clone(), path)))
+    ) -> io::Result<Subject<M>> {
+        let latest = body.positions()?.and_then(|mut all| all.pop()).or(body.engine()?);
+        let marks = Marks::from_bytes(&latest.unwrap_or_default());
+        let mut subject = Subject::holding(Held::InFiles(body), marks);
+        (subject.mirror, subject.fails_at) = (mirror.map(Arc::new), fails_at);
+        Ok(subject)
     }
 
     fn check_time(&mut self, numbered: &Numbered<M::Command>, context: &Context) -> Checked {
         let (time, index) = (Stamp::reached_at(context.time), context.index);
-        let before = std::mem::replace(&mut self.time, time);
+        let before = std::mem::replace(&mut self.marks.time, time);
         require!(before <= time, "time never runs backwards", "it does at index {index}");
         let is_due = numbered.due.is_some_and(|due| due <= time);
         if numbered.serial == TIMER {
@@ -108,34 +168,85 @@ impl<M: Plain> Subject<M> {
         Ok(())
     }
 
-    fn open(mut self, dir: Dir) -> io::Result<Subject<M>> {
-        if dir.holds(FILE).map_err(io::Error::other)? {
-            let reader = dir.open(FILE).and_then(|file| Reader::open(file, 0, MAGIC));
-            let mut bytes = Vec::new();
-            reader.map_err(io::Error::other)?.read_to_end(&mut bytes)?;
-            let (engine, saved): (serde_bytes::ByteBuf, Subject<M>) =
-                rmp_serde::from_slice(&bytes).map_err(io::Error::other)?;
-            self = Subject { engine: Some(engine.into_vec()), fails_at: self.fails_at, ..saved };
+    pub fn machine(&self) -> &M {
+        match &self.held {
+            Held::InMemory(machine) => machine,
+            _ => self.body().borrow(),
         }
-        Ok(Subject { dir: Some(dir), ..self })
+    }
+
+    pub fn machine_mut(&mut self) -> &mut M {
+        match self.held {
+            Held::InMemory(ref mut machine) => machine,
+            _ => self.body_mut().borrow_mut(),
+        }
+    }
+
+    fn body(&self) -> &dyn Body<M> {
+        let Held::InFiles(body) = &self.held else { unreachable!("it was opened in a directory") };
+        &**body
+    }
+
+    fn body_mut(&mut self) -> &mut dyn Body<M> {
+        let Held::InFiles(body) = &mut self.held else {
+            unreachable!("it was opened in a directory")
+        };
+        &mut **body
     }
 }
 
-impl<M: Plain> StateMachine for Subject<M> {
+/// Real files end in one of three ways: as the last checkpoint left them, as a kill leaves them, or
+/// closed.
+impl<M: StateMachine> Drop for Subject<M> {
+    fn drop(&mut self) {
+        let Some(mirror) = self.mirror.take() else { return };
+        let ending = if self.has_failed { 0 } else { self.marks.trail % 3 };
+        // The simulated disk may have failed, and then the last checkpoint stands.
+        let _ = (ending == 1).then(|| mirror.save());
+        self.held = Held::Closed;
+        let _ = (ending == 2).then(|| mirror.save());
+    }
+}
+
+/// A subject as plain data.
+#[derive(Serialize, Deserialize)]
+struct Data<M> {
+    machine: M,
+    marks: Marks,
+}
+
+impl<M: StateMachine + Serialize> Serialize for Subject<M> {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        Data { machine: self.machine(), marks: self.marks }.serialize(to)
+    }
+}
+
+impl<'de, M: StateMachine + Deserialize<'de>> Deserialize<'de> for Subject<M> {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Subject<M>, D::Error> {
+        Data::deserialize(from)
+            .map(|Data { machine, marks }| Subject::holding(Held::InMemory(machine), marks))
+    }
+}
+
+impl<M: StateMachine> StateMachine for Subject<M> {
     type Command = Numbered<M::Command>;
     type Output = (usize, M::Output);
 
     fn apply(&mut self, numbered: Self::Command, context: &Context) -> Self::Output {
         self.has_failed |= context.index == self.fails_at.load(Relaxed);
-        self.trail = extend_trail(self.trail, numbered.serial);
+        self.marks.trail = extend_trail(self.marks.trail, numbered.serial);
         if let Err(violation) = self.check_time(&numbered, context) {
             self.untimely.get_or_insert(violation);
         }
-        (numbered.serial, self.machine.apply(numbered.command, context))
+        (numbered.serial, self.machine_mut().apply(numbered.command, context))
+    }
+
+    fn state_digest(&self) -> Option<u64> {
+        self.machine().state_digest()
     }
 
     fn next_timer(&self) -> Option<(SystemTime, Self::Command)> {
-        let (time, command) = self.machine.next_timer()?;
+        let (time, command) = self.machine().next_timer()?;
         Some((
             time,
             Numbered {
@@ -152,50 +263,55 @@ impl<M: Plain> StateMachine for Subject<M> {
     }
 }
 
-impl<M: Plain> Persistent for Subject<M> {
+impl<M: StateMachine> Persistent for Subject<M> {
     fn begin(&mut self) -> io::Result<()> {
-        Ok(())
+        self.body_mut().begin()
+    }
+
+    fn keep_position(&mut self, position: &[u8]) -> io::Result<()> {
+        let position = self.marks.before(position);
+        self.body_mut().keep_position(&position)
     }
 
     fn end(&mut self) -> io::Result<()> {
         if self.has_failed {
             return Err(io::Error::new(io::ErrorKind::InvalidData, "a row makes no sense"));
         }
-        Ok(())
+        self.body_mut().end()
     }
 
     fn checkpoint(&mut self, engine: Vec<u8>) -> io::Result<Option<Deferred>> {
-        let saved = (serde_bytes::Bytes::new(&engine), &*self);
-        let bytes = rmp_serde::to_vec_named(&saved).map_err(io::Error::other)?;
-        let dir = self.dir.clone().expect("a persistent subject was opened in a directory");
+        let (engine, mirror) = (self.marks.before(&engine), self.mirror.clone());
+        let deferred = self.body_mut().checkpoint(engine)?;
         Ok(Some(Box::new(move || {
-            let write = |to: &mut document::Writer| to.document(MAGIC, |to| to.write_all(&bytes));
-            document::replace(&dir, FILE, write).map(drop).map_err(io::Error::other)
+            deferred.map_or(Ok(()), |finish| finish())?;
+            mirror.map_or(Ok(()), |mirror| mirror.save())
         })))
     }
 
     fn engine(&self) -> io::Result<Option<Vec<u8>>> {
-        Ok(self.engine.clone())
+        Ok(self.body().engine()?.map(Marks::strip))
+    }
+
+    fn positions(&self) -> io::Result<Option<Vec<Vec<u8>>>> {
+        Ok(self.body().positions()?.map(|all| all.into_iter().map(Marks::strip).collect()))
     }
 
     fn export(&self) -> io::Result<Export> {
-        let bytes = rmp_serde::to_vec_named(self).map_err(io::Error::other)?;
-        let dir = self.dir.clone().expect("a persistent subject was opened in a directory");
+        // The real files must stay until the export is done.
+        let (marks, export, mirror) = (self.marks, self.body().export()?, self.mirror.clone());
         Ok(Box::new(move |to| {
-            // As in a real store, it takes an export to come upon rot in old rows.
-            if dir.holds(FILE).map_err(io::Error::other)? {
-                let read = dir.open(FILE).and_then(|file| Reader::open(file, 0, MAGIC)?.finish());
-                read.map_err(io::Error::other)?;
-            }
-            to.write_all(&bytes)
+            let _kept = mirror;
+            to.write_all(&marks.before(&[]))?;
+            export(to)
         }))
     }
 
     fn import(&mut self, snapshot: &mut dyn Read) -> io::Result<()> {
-        let Subject { machine, trail, time, .. } =
-            rmp_serde::from_read(snapshot).map_err(io::Error::other)?;
-        (self.machine, self.trail, self.time) = (machine, trail, time);
-        Ok(())
+        let mut marks = [0; Marks::BYTES];
+        snapshot.read_exact(&mut marks)?;
+        self.marks = Marks::from_bytes(&marks);
+        self.body_mut().import(snapshot)
     }
 }
 

@@ -17,7 +17,7 @@ use super::host::Host;
 use super::network::{Class, Datagram, Hosts, Network};
 use super::plan::Plan;
 use super::process::Process;
-use super::subject::{Initial, Plain};
+use super::subject::{Plain, Recipe};
 use super::workers::Worker;
 use super::{HOSTS, TWIN};
 use crate::paxos::{MemberId, Message, NodeId, Time};
@@ -92,6 +92,9 @@ pub struct Removal {
 /// A user's check of a state machine.
 pub type Invariant<M> = std::sync::Arc<dyn Fn(&M) -> Result<(), String> + Send + Sync>;
 
+/// Hashes all that replicas must have in common.
+pub type Contents<M> = std::sync::Arc<dyn Fn(&M) -> Result<u64, String> + Send + Sync>;
+
 pub struct World<M: Plain> {
     pub now: Time,
     pub plan: Plan,
@@ -104,6 +107,7 @@ pub struct World<M: Plain> {
     /// The furthest that each member's wall clock has been ahead.
     pub clock_leads: BTreeMap<MemberId, Duration>,
     pub invariant: Option<Invariant<M>>,
+    pub contents: Option<Contents<M>>,
     pub coverage: Coverage,
     /// The host whose removal has just been asked for, until the callers have noticed.
     pub leaving: Option<usize>,
@@ -125,10 +129,10 @@ pub struct World<M: Plain> {
 
 impl<M: Plain> World<M> {
     /// A world in which no node has started yet.
-    pub fn new(plan: Plan, initial: &Initial<M>, mut random: Rng) -> World<M> {
+    pub fn new(plan: Plan, recipe: &Recipe<M>, mut random: Rng) -> World<M> {
         let host = |number| {
             let seed = if number == TWIN { random.get_seed() } else { random.u64(..) };
-            Host::new(number, &plan, initial.clone(), seed)
+            Host::new(number, &plan, recipe, seed)
         };
         let mut world = World {
             now: Time::ZERO,
@@ -139,6 +143,7 @@ impl<M: Plain> World<M> {
             removals: Vec::new(),
             clock_leads: BTreeMap::new(),
             invariant: None,
+            contents: None,
             coverage: Coverage::default(),
             leaving: None,
             dismissed: Hosts::default(),

@@ -23,6 +23,8 @@ const LOG: &str = "log";
 pub const CHECKPOINT: &str = "checkpoint";
 /// The directory of a state machine that keeps its own files.
 pub const STATE: &str = "state";
+/// Where copies of a new state machine's files are opened.
+pub const TRIAL: &str = "state.trial";
 /// The snapshot that is being fetched.
 pub const INCOMING: &str = "snapshot.in";
 /// The snapshot that peers fetch.
@@ -159,6 +161,7 @@ impl DataDir {
         for leftover in [INCOMING, OUTGOING, &draft(OUTGOING), &draft(CHECKPOINT), &draft(LOG)] {
             self.root.remove(leftover)?;
         }
+        self.remove_if_held(TRIAL)?;
         amnesia::check(&self.root, identity.member)?;
         Ok(identity)
     }
@@ -259,7 +262,12 @@ impl DataDir {
             return Err(StorageError::unsuitable(self.root.path(), reason));
         }
         identity::write(&self.root, &self.successor(None, seed), &Phase::Filling)?;
+        self.remove_if_held(STATE)?;
         self.root.remove(CHECKPOINT)
+    }
+
+    fn remove_if_held(&self, name: &str) -> Result<()> {
+        if self.root.holds(name)? { self.root.remove(name) } else { Ok(()) }
     }
 
     /// Atomically replaces the identity and the log. A former log is set aside.

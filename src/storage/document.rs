@@ -38,17 +38,47 @@ pub fn replace(
     name: &str,
     write: impl FnOnce(&mut Writer) -> io::Result<()>,
 ) -> Result<u64> {
-    let draft = draft(name);
-    let mut file = Appending { file: dir.create(&draft)?, size: 0, synced: 0 };
-    let written = write(&mut Writer::new(&mut file)).doing("write", &dir.join(&draft));
-    if let Err(error) = written.and_then(|()| file.file.sync()) {
-        // The disk may be full. If this fails too, the first error is still the one to report.
-        let _ = dir.remove(&draft);
-        return Err(error);
+    Draft::write(dir, name, write)?.publish(|_, _| Ok(()))
+}
+
+/// A file that is whole, but is not durable yet and has not replaced the one of its name.
+pub struct Draft {
+    dir: Dir,
+    name: String,
+    file: Appending,
+}
+
+impl Draft {
+    pub fn write(
+        dir: &Dir,
+        name: &str,
+        write: impl FnOnce(&mut Writer) -> io::Result<()>,
+    ) -> Result<Draft> {
+        let file = Appending { file: dir.create(&draft(name))?, size: 0, synced: 0 };
+        let mut new = Draft { dir: dir.clone(), name: name.into(), file };
+        let written = write(&mut Writer::new(&mut new.file));
+        written.doing("write", new.file.file.path()).inspect_err(|_| new.discard())?;
+        Ok(new)
     }
-    dir.rename(&draft, name)?;
-    dir.sync()?;
-    Ok(file.size)
+
+    pub fn size(&self) -> u64 {
+        self.file.size
+    }
+
+    /// Durably gives the file its name, if it passes `check`, and returns its size.
+    pub fn publish(mut self, check: impl FnOnce(&Dir, &str) -> Result<()>) -> Result<u64> {
+        let draft = draft(&self.name);
+        let checked = check(&self.dir, &draft);
+        checked.and_then(|()| self.file.file.sync()).inspect_err(|_| self.discard())?;
+        self.dir.rename(&draft, &self.name)?;
+        self.dir.sync()?;
+        Ok(self.size())
+    }
+
+    /// The disk may be full. If this fails too, the first error is still the one to report.
+    fn discard(&self) {
+        let _ = self.dir.remove(&draft(&self.name));
+    }
 }
 
 /// A file that is written from its start to its end.

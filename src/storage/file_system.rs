@@ -40,6 +40,10 @@ pub trait FileSystem: Send + Sync {
     fn inherit_owner(&self, _path: &Path) -> io::Result<()> {
         Ok(())
     }
+    /// A number that changes when anything at or below `path` is written, if that can be told.
+    fn stamp(&self, _path: &Path) -> Option<u64> {
+        None
+    }
     /// Makes the names in a directory durable.
     fn sync_directory(&self, directory: &Path) -> io::Result<()>;
 }

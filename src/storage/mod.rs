@@ -6,6 +6,7 @@
 //! log/           the write-ahead log: numbered segments, and the mark of what was synced
 //! checkpoint     a state machine that lives in memory, as of some slot
 //! state/         a state machine that keeps its own files
+//! state.trial/   copies of a new machine's files, for a moment
 //! snapshot.in    a snapshot on its way from a peer
 //! snapshot.out   a snapshot on its way to one
 //! amnesia-ID     this member id must never vote again
@@ -40,6 +41,7 @@ mod mark;
 mod owner;
 mod real;
 mod recovery;
+mod scratch;
 pub mod simulated;
 #[cfg(test)]
 pub mod tests;
@@ -48,7 +50,7 @@ mod uncached;
 
 pub use appender::Geometry;
 pub use archive::Archive;
-pub use data_dir::{CHECKPOINT, DataDir, INCOMING, OUTGOING, STATE};
+pub use data_dir::{CHECKPOINT, DataDir, INCOMING, OUTGOING, STATE, TRIAL};
 pub use dir::Dir;
 pub use error::{Doing, Result, StorageError};
 pub use file_system::FileSystem;
@@ -57,3 +59,4 @@ pub use format::VERSION;
 pub use format::{decode_stored, expect_version};
 pub use journal::Journal;
 pub use real::RealFileSystem;
+pub use scratch::{Contents, Scratch};

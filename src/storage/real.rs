@@ -5,6 +5,8 @@ use std::io;
 use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use super::file_system::{File, FileSystem, Lock};
 
 /// The operating system's files. What it creates is for the owner's eyes alone.
@@ -69,6 +71,14 @@ impl FileSystem for RealFileSystem {
 
     fn inherit_owner(&self, path: &Path) -> io::Result<()> {
         super::owner::inherit(path)
+    }
+
+    fn stamp(&self, path: &Path) -> Option<u64> {
+        let about = fs::symlink_metadata(path).ok()?;
+        let facts = [about.ino(), about.len(), about.mtime() as u64, about.mtime_nsec() as u64];
+        let own = xxh3_64(facts.map(u64::to_le_bytes).as_flattened());
+        let below = if about.is_dir() { self.list(path).ok()? } else { Vec::new() };
+        below.iter().try_fold(own, |all, name| Some(all ^ self.stamp(&path.join(name))?))
     }
 
     fn sync_directory(&self, directory: &Path) -> io::Result<()> {

@@ -5,6 +5,9 @@
 mod cluster;
 mod machines;
 
+mod checkpoints;
+mod committing;
+mod comparing;
 mod examples;
 mod membership;
 mod network;
@@ -14,6 +17,7 @@ mod poison;
 mod promises;
 mod recovery;
 mod sealing;
+mod skipping;
 mod starting;
 mod time;
 mod types;

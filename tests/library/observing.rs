@@ -99,3 +99,26 @@ fn a_limit_slows_messages_down_until_it_is_cleared() {
     cluster[0].clear_limits();
     assert_eq!(cluster[0].faults(), []);
 }
+
+#[test]
+fn a_subscriber_at_any_node_gets_each_output_until_it_falls_behind() {
+    let cluster: Cluster = Cluster::planned(2, |builder| builder.history_bytes(2000)).started();
+    let mut subscription = cluster[1].subscribe_with_outputs(0);
+    let key = synod::Key::new("once");
+    for index in 1..=40 {
+        cluster[0].submit(&push(index)).unwrap();
+        let applied = subscription.wait_timeout(PATIENCE).unwrap().unwrap();
+        assert_eq!((applied.command, applied.output), (push(index), index));
+    }
+    // A retry is no command of its own, and shifts no output.
+    let tickets = [Some(key), Some(key), None].map(|key| match key {
+        Some(key) => cluster[0].propose_keyed(&push("keyed"), key),
+        None => cluster[0].propose(&push("plain")),
+    });
+    drop(tickets);
+    for expected in [(push("keyed"), 41), (push("plain"), 42)] {
+        let applied = subscription.wait_timeout(PATIENCE).unwrap().unwrap();
+        assert_eq!((applied.command, applied.output), expected);
+    }
+    assert!(matches!(cluster[1].subscribe_with_outputs(0).wait(), Err(Error::Lagged { .. })));
+}

@@ -108,6 +108,8 @@ fn every_future_yields_during_a_slow_apply() {
     assert!(is_pending(ticket.as_mut()) && is_pending(pin!(node.barrier(PATIENCE))));
     assert!(is_pending(pin!(node.applied_after(1))) && is_pending(pin!(node.stopped())));
     assert!(is_pending(pin!(node.subscribe(1).next())));
+    assert!(is_pending(pin!(sendable(node.subscribe_with_outputs(1).next()))));
+    assert_eq!(run(pin!(node.lead(PATIENCE))), Ok(()));
     assert!(run(pin!(sendable(node.watch().next()))).is_ok());
     assert_eq!(run(pin!(node.queue())), Ok(()));
 

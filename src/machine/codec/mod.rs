@@ -4,17 +4,22 @@
 //! written stays readable.
 
 mod like_json;
+mod skim;
 #[cfg(test)]
 mod tests;
 
-use std::io::{Read, Write};
+use std::cell::Cell;
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::marker::PhantomData;
 
+use rmp_serde::encode::Error::InvalidValueWrite;
 use rmp_serde::{Deserializer, Serializer};
-use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::de::{DeserializeOwned, DeserializeSeed, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
 use crate::paxos::Version;
 use like_json::LikeJson;
+use skim::{Counted, Skim};
 
 /// Begins a named value. MessagePack itself never uses this byte.
 const NAMED: u8 = 0xc1;
@@ -46,8 +51,7 @@ impl Encoding {
             Encoding::Compact => rmp_serde::encode::write(to, value),
             Encoding::Named => {
                 to.write_all(&[NAMED]).map_err(|error| error.to_string())?;
-                let mut serializer = Serializer::new(to).with_struct_map().with_human_readable();
-                LikeJson(value).serialize(&mut serializer)
+                write_named(value, to)
             }
         };
         written.map_err(|error| error.to_string())
@@ -72,6 +76,10 @@ impl Encoding {
     }
 }
 
+fn write_named<T: Serialize>(value: &T, to: impl Write) -> Result<(), rmp_serde::encode::Error> {
+    LikeJson(value).serialize(&mut Serializer::new(to).with_struct_map().with_human_readable())
+}
+
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
     let decoded = match bytes {
         [NAMED, value @ ..] => {
@@ -94,21 +102,56 @@ pub fn is_alike<T: Serialize>(one: &T, other: &T) -> bool {
     count(one) == count(other)
 }
 
-/// A whole state. Its fields have names in either encoding, so that a later release can add some.
-pub fn encode_state<T: Serialize>(state: &T, encoding: Encoding) -> Result<Vec<u8>, String> {
-    let mut bytes = Vec::new();
-    match encoding {
-        Encoding::Compact => rmp_serde::to_vec_named(state).map_err(|error| error.to_string()),
-        Encoding::Named => encoding.encode(state, &mut bytes).map(|()| bytes),
+/// Writes a whole state. Its fields have names in either encoding, so that a later release can add
+/// some. The errors of `to` come back as they are.
+pub fn encode_state<T: Serialize>(
+    state: &T,
+    encoding: Encoding,
+    to: &mut dyn Write,
+) -> io::Result<()> {
+    let mut to = BufWriter::new(to);
+    let encoded = match encoding {
+        Encoding::Compact => rmp_serde::encode::write_named(&mut to, state),
+        Encoding::Named => {
+            to.write_all(&[NAMED])?;
+            write_named(state, &mut to)
+        }
+    };
+    match encoded {
+        Ok(()) => to.flush(),
+        Err(error) => {
+            // Dropping it would write again.
+            drop(to.into_parts());
+            Err(match error {
+                InvalidValueWrite(error) => error.into(),
+                why => io::Error::other(format!("the state does not encode: {why}")),
+            })
+        }
     }
 }
 
 pub fn decode_state<T: DeserializeOwned>(from: &mut dyn Read) -> Result<T, String> {
-    let mut first = [0];
-    from.read_exact(&mut first).map_err(|error| error.to_string())?;
-    let decoded = match Encoding::of(&first) {
-        Encoding::Named => T::deserialize(&mut Deserializer::new(from).with_human_readable()),
-        Encoding::Compact => rmp_serde::from_read(first.chain(from)),
+    read_state(PhantomData, from)
+}
+
+/// Decodes every part of a state, in little memory. It can fail where [`decode_state`] would not.
+pub fn skim_state<T: DeserializeOwned>(from: &mut dyn Read) -> Result<(), String> {
+    let read = Cell::new(0);
+    read_state(Skim::new(PhantomData::<T>, &read), &mut Counted(from, &read)).map(drop)
+}
+
+fn read_state<T, S>(seed: S, from: &mut dyn Read) -> Result<T, String>
+where
+    S: for<'de> DeserializeSeed<'de, Value = T>,
+{
+    let mut from = BufReader::new(from);
+    let encoding = Encoding::of(from.fill_buf().map_err(|error| error.to_string())?);
+    let decoded = match encoding {
+        Encoding::Named => {
+            from.consume(1);
+            seed.deserialize(&mut Deserializer::new(from).with_human_readable())
+        }
+        Encoding::Compact => seed.deserialize(&mut Deserializer::new(from)),
     };
     decoded.map_err(|error| error.to_string())
 }

@@ -128,7 +128,9 @@ proptest! {
         let by_json = serde_json::to_vec(&value).and_then(|json| serde_json::from_slice(&json));
         prop_assume!(by_json.is_ok_and(|back: Any| back == value));
         prop_assert_eq!(&Encoding::Named.encode_command(&value, &mut Vec::new()), &Ok(value.clone()));
-        let state = encode_state(&value, Encoding::Named).unwrap();
+        let mut state = Vec::new();
+        encode_state(&value, Encoding::Named, &mut state).unwrap();
+        prop_assert_eq!(skim_state::<Any>(&mut &state[..]), Ok(()));
         prop_assert_eq!(decode_state(&mut &state[..]), Ok(value));
     }
 }

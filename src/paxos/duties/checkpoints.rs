@@ -7,10 +7,12 @@ use super::*;
 /// A node that has applied nothing for this long is quiet.
 const QUIET: Duration = Duration::from_millis(200);
 
-/// A node that is never quiet, yet writes little, checkpoints this often, and a second later for
-/// every so many bytes that its checkpoints take.
+/// A node that is never quiet, yet writes little, checkpoints this often.
 const TRICKLE: Duration = Duration::from_secs(5);
-const TRICKLE_BYTES: u64 = 4 << 20;
+
+/// A checkpoint may take this much more than the log that it replaces. So a small state is saved
+/// after a few commands, and a large one only once as much has been logged.
+const FREE_BYTES: u64 = 1 << 20;
 
 /// How many times the usual amount of log is kept for a peer that is heard to need it.
 const LAGGING_SHARE: usize = 8;
@@ -63,6 +65,11 @@ impl Checkpoints {
         }
     }
 
+    /// Takes the size of the checkpoint that the state was loaded from.
+    pub fn note_size(&mut self, bytes: u64) {
+        self.last_bytes = self.last_bytes.map(|_| bytes);
+    }
+
     /// An installed snapshot is a checkpoint, and nothing before it is of any use.
     pub fn note_installed(&mut self, end: Slot, log_bytes: u64) {
         (self.last, self.commands, self.compact) = (Mark { end, log_bytes }, 0, Some(end));
@@ -74,11 +81,12 @@ impl Checkpoints {
     pub fn poll(&mut self, closing: bool, log_bytes: u64, log: &Log, io: &mut Io) {
         let (end, limits) = (log.agreed.end(), &log.limits);
         let Some(last_bytes) = self.last_bytes.filter(|_| self.last.end != end) else { return };
-        let trickle = TRICKLE + Duration::from_secs(last_bytes / TRICKLE_BYTES);
-        let by_time = (self.command_at + QUIET).min(self.last_at + trickle);
+        let logged = log_bytes - self.last.log_bytes;
+        let is_worth_it = logged + FREE_BYTES >= last_bytes;
+        let by_time = (self.command_at + QUIET).min(self.last_at + TRICKLE);
         if closing
-            || log_bytes - self.last.log_bytes >= limits.checkpoint_bytes.max(last_bytes)
-            || (self.commands >= limits.checkpoint_every && io.due(by_time))
+            || logged >= limits.checkpoint_bytes.max(last_bytes)
+            || (self.commands >= limits.checkpoint_every && is_worth_it && io.due(by_time))
         {
             (self.last, self.last_at) = (Mark { end, log_bytes }, io.now);
             (self.last_bytes, self.commands) = (None, 0);
@@ -105,9 +113,9 @@ impl Checkpoints {
         Some(Slot(u64::MAX))
     }
 
-    /// The checkpoint in flight was not written, and frees no log.
-    pub fn on_failed(&mut self) {
-        (self.last_bytes, self.failed) = (Some(0), true);
+    /// The checkpoint in flight was given up after `bytes`, and frees no log.
+    pub fn on_failed(&mut self, bytes: u64) {
+        (self.last_bytes, self.failed) = (Some(bytes), true);
     }
 
     pub fn on_checkpointed(&mut self, bytes: u64, log_bytes: u64, log: &Log, io: &mut Io) {

@@ -11,7 +11,7 @@ impl Replica {
     /// Takes news of damage that the applier has yet to hear of.
     pub(super) fn on_damaged(&mut self, failed: Option<BackgroundTask>, reason: String) {
         match (failed, &mut self.upload) {
-            (Some(BackgroundTask::Checkpoint), _) => self.checkpoints.on_failed(),
+            (Some(BackgroundTask::Checkpoint), _) => self.checkpoints.on_failed(0),
             (Some(BackgroundTask::Export), Some(upload)) => {
                 upload.on_export_failed(&reason, &mut self.io)
             }

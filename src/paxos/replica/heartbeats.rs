@@ -79,6 +79,7 @@ impl Replica {
             epoch: self.log.electorate().epoch(),
             unsettled: self.log.may_be_changing(),
             intent: self.operations.intent(self.peers.own.node),
+            states: self.digests.offered_states(),
             copies: self.twins.news(to.node, now),
             clock: Some(self.clocks.own),
             stateless,
@@ -141,7 +142,7 @@ impl Replica {
         if peer.hear(&envelope, said, boot, now)
             && envelope.cluster == self.seating.identity.cluster
         {
-            self.digests.compare(said, peer, &mut self.io);
+            self.digests.compare(said, self.upgrade.own, peer, &mut self.io);
             self.rollback.note_synced(envelope.member, said.writes.synced);
             self.note_ballot(said.claim.ballot);
             if self.term.is_none() {

@@ -29,9 +29,13 @@ impl Replica {
             Input::Checkpointed { bytes } => {
                 self.checkpoints.on_checkpointed(bytes, writer.log_bytes, log, io);
             }
-            Input::CheckpointFailed(reason) => {
-                self.checkpoints.on_failed();
+            Input::CheckpointFailed { reason, bytes } => {
+                self.checkpoints.on_failed(bytes);
                 io.warn(format!("no checkpoint is written, and the log grows, because {reason}"));
+            }
+            Input::Loaded { bytes, wants_values } => {
+                self.checkpoints.note_size(bytes);
+                log.hands_values = wants_values;
             }
             Input::Exported { bytes } => {
                 let asked_by = upload.unwrap().on_exported(bytes);

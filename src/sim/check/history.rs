@@ -91,6 +91,8 @@ pub struct History {
     digests: BTreeMap<u64, u64>,
     /// The agreed time at some of those indexes.
     times: BTreeMap<u64, Stamp>,
+    /// For each index: a hash of the state, and the machine's own digest of it.
+    states: BTreeMap<u64, (Option<u64>, Option<u64>)>,
     /// The commands that each directory has reported as queued, in order.
     queued: BTreeMap<MemberId, Vec<usize>>,
 }
@@ -245,6 +247,23 @@ impl History {
     pub fn time(&mut self, index: u64, time: Stamp) -> Checked {
         let first = *self.times.entry(index).or_insert(time);
         require!(first == time, "one time", "index {index} is at {first:?} and at {time:?}");
+        Ok(())
+    }
+
+    /// Checks a state against those of the other machines that have applied `index` commands.
+    pub fn contents(&mut self, index: u64, hash: Option<u64>, digest: Option<u64>) -> Checked {
+        let (first_hash, first_digest) = *self.states.entry(index).or_insert((hash, digest));
+        require!(
+            first_hash == hash,
+            "equal states",
+            "the same {index} commands have led to two states: `apply` is not deterministic, a \
+             checkpoint does not keep the state, or `Simulation::compare_by` must say what counts"
+        );
+        require!(
+            first_digest == digest,
+            "equal states",
+            "`state_digest` gives {first_digest:x?} and {digest:x?} at index {index}"
+        );
         Ok(())
     }
 

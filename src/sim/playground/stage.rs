@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem::take;
-use std::sync::Arc;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -19,7 +18,7 @@ use crate::sim::HOSTS;
 use crate::sim::check::{Checked, Violation};
 use crate::sim::plan::Plan;
 use crate::sim::simulation::guard;
-use crate::sim::subject::{Initial, Numbered};
+use crate::sim::subject::{self, Numbered};
 use crate::sim::world::{SimEvent, World};
 
 const TICK: Duration = Duration::from_micros(100);
@@ -77,8 +76,7 @@ fn world(setup: Setup) -> World<Tweets> {
     let mut plan = Plan::calm(setup.nodes, setup.policy);
     // With an instant disk, a message and its answer are one step.
     (plan.limits.window, plan.disk_time) = (WINDOW, Duration::ZERO);
-    let initial: Initial<Tweets> = Arc::new(Tweets::default);
-    let mut world = World::new(plan, &initial, Rng::with_seed(0));
+    let mut world = World::new(plan, &subject::plain(Tweets::default), Rng::with_seed(0));
     world.diverted = Some(Vec::new());
     world
 }

@@ -274,4 +274,8 @@ impl Persistent for State {
         self.store.import(snapshot)?;
         self.load_summary()
     }
+
+    fn verify(&self) -> io::Result<()> {
+        self.history.verify(&self.store, &self.users)
+    }
 }

@@ -110,6 +110,12 @@ impl History {
         Ok(index)
     }
 
+    /// Decodes every event, and fails if one is missing.
+    pub fn verify(&self, store: &Store, users: &Users) -> io::Result<()> {
+        let decode = |record: &Record| record.event(users).map(|_| None::<()>);
+        self.read(store, 1, usize::MAX, usize::MAX, decode).map(drop)
+    }
+
     /// What `keep` makes of the events from the index `from` on, and the index at which it stopped.
     /// It stops once it has `limit` of them, or has read `max_bytes`.
     pub fn read<T>(
