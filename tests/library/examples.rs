@@ -3,7 +3,7 @@
 use std::process::Command;
 
 /// Runs an example with this test's own features and profile, so that nothing else is built.
-fn run(example: &str) -> String {
+fn command(example: &str) -> Command {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.args(["run", "--quiet", "--offline", "--example", example]);
     cargo.args((!cfg!(feature = "cli")).then_some("--no-default-features"));
@@ -16,7 +16,12 @@ fn run(example: &str) -> String {
     {
         cargo.env_remove(name);
     }
-    let output = cargo.current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
+    cargo.current_dir(env!("CARGO_MANIFEST_DIR"));
+    cargo
+}
+
+fn run(example: &str) -> String {
+    let output = command(example).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
@@ -67,4 +72,56 @@ fn a_running_cluster_gains_a_field_a_variant_and_an_output_one_node_at_a_time() 
         "the replicas agree: true",
     ];
     assert_eq!(lines[7..], end);
+}
+
+#[test]
+fn sqlite_is_read_on_other_connections_and_outlives_a_crash() {
+    let expected = [
+        "ann deposits 100: Some(100)",
+        "ann withdraws 500: None",
+        "ben deposits 20: Some(20)",
+        "a reader from before that sees 100",
+        "after a crash, carol sees 120",
+        "a backup holds 3 commands, and has 0 problems",
+    ];
+    assert_eq!(run("sqlite").lines().collect::<Vec<_>>(), expected);
+}
+
+#[cfg(feature = "cli")]
+#[test]
+fn the_service_sells_a_seat_once_and_answers_a_retry_at_any_node() {
+    use std::io::{BufRead, BufReader};
+    use std::process::{Child, Stdio};
+
+    /// Cargo becomes the example, so this ends it, with its files.
+    struct Running(Child, #[expect(dead_code)] tempfile::TempDir);
+
+    impl Drop for Running {
+        fn drop(&mut self) {
+            let _ = (self.0.kill(), self.0.wait());
+        }
+    }
+
+    let files = tempfile::tempdir().unwrap();
+    let child = command("service").env("TMPDIR", files.path()).stdout(Stdio::piped()).spawn();
+    let mut service = Running(child.unwrap(), files);
+    let lines = BufReader::new(service.0.stdout.as_mut().unwrap()).lines().take(3);
+    let urls: Vec<String> =
+        lines.map(|line| line.unwrap().split(' ').nth(2).unwrap().into()).collect();
+    let agent =
+        ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().new_agent();
+    let buy = |at: usize, key, buyer| {
+        let mut status = 503;
+        crate::cluster::eventually("the node takes the request", || {
+            let request = agent.put(format!("{}/seats/7", urls[at])).header("Idempotency-Key", key);
+            status = request.send(buyer).unwrap().status().as_u16();
+            status < 500
+        });
+        status
+    };
+    let statuses = [buy(0, "1", "ann"), buy(1, "1", "ann"), buy(2, "2", "ben"), buy(0, "1", "ben")];
+    assert_eq!(statuses, [201, 201, 409, 422]);
+    let get = |path| agent.get(format!("{}/{path}", urls[1])).call().unwrap();
+    assert_eq!(get("seats").body_mut().read_to_string().unwrap(), r#"{"7":"ann"}"#);
+    crate::cluster::eventually("it is healthy", || get("health").status() == 200);
 }
