@@ -14,8 +14,8 @@
 //! | Write | [`Node::submit`], or [`Node::propose`] to pipeline or await |
 //! | Retry safely, at any node | [`Key`], and [`Error::is_refusal`] |
 //! | Use time | [`Context::time`], [`StateMachine::next_timer`], [`Node::submit_before`] |
-//! | Read | [`Node::read`], [`Node::read_local`], [`Node::subscribe`] |
-//! | Keep more state than fits in memory | [`Persistent`] |
+//! | Read | [`Node::read`], [`Node::read_local`], [`Node::subscribe`], [`Node::subscribe_with_outputs`] |
+//! | Keep a large state | [`Builder::checkpoint_from_clone`], or your own database with [`Persistent`] |
 //! | Run on real hosts | [`Builder::cluster_key`], [`Builder::bind`] |
 //! | Change the cluster | [`Node::add_member`], [`Node::add_observer`], [`Node::remove_member`], [`Node::lead`] |
 //! | Ship a new release | [`Builder::version`], [`StateMachine::version_needed`] |
@@ -68,6 +68,10 @@ pub use paxos::{
 };
 #[cfg(unix)]
 pub use storage::StorageError;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Guide;
 
 /// The parsers of untrusted bytes, for `cargo fuzz`.
 #[cfg(fuzzing)]
