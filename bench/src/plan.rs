@@ -41,6 +41,8 @@ pub enum Suite {
     Idle,
     /// The conflict check among 100,000 appointments
     Calendar,
+    /// 2,000 people following one node, at 200 tweets a second
+    Streams,
     /// Memory, restart, view and catch-up as the history grows
     History,
     /// 20% packet loss by nftables, against etcd; needs root
@@ -55,6 +57,7 @@ impl Suite {
             Suite::Failover => 7,
             Suite::Library | Suite::Core => 5,
             Suite::Service | Suite::Loss | Suite::Wide | Suite::Nodes | Suite::Sizes => 3,
+            Suite::Streams => 3,
             Suite::Sustained | Suite::Idle | Suite::Calendar | Suite::History => 1,
         }
     }

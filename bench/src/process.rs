@@ -140,6 +140,21 @@ impl Drop for Process {
     }
 }
 
+/// Lets this process open as many files as the system allows.
+pub fn raise_file_limit() -> Result<()> {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: both calls are given a pointer to a live `rlimit`, and keep nothing.
+    let raised = unsafe {
+        libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0
+            && libc::setrlimit(
+                libc::RLIMIT_NOFILE,
+                &libc::rlimit { rlim_cur: limit.rlim_max, ..limit },
+            ) == 0
+    };
+    ensure!(raised, "cannot raise the limit on open files");
+    Ok(())
+}
+
 /// The value on the `name: value` line of one of the kernel's files.
 pub fn kernel_says(path: &str, name: &str) -> Result<String> {
     let text = fs::read_to_string(path).with_context(|| format!("cannot read {path}"))?;

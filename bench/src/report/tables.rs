@@ -47,6 +47,16 @@ const HISTORY: Columns = &[
     ("catch_up_s", "Catch-up from nothing, s"),
 ];
 
+const PROTOCOLS: Columns = &[("http1", "HTTP/1.1"), ("http2 tls", "HTTP/2 over TLS")];
+
+const STREAMS: Columns = &[
+    P50,
+    P99,
+    ("max_ms", "Slowest, ms"),
+    ("processor_percent", "The node, % of a core"),
+    ("resident_mb", "Its peak memory, MB"),
+];
+
 const CALENDAR: Columns = &[
     ("appointments", "Appointments"),
     ("refusal_ms", "One refused booking, from request to answer, ms"),
@@ -75,6 +85,7 @@ pub fn all(results: &Results) -> Vec<(&'static str, String)> {
         ("nodes", nodes(results)),
         ("sizes", sizes(results)),
         ("idle", by_case(Suite::Idle, &[("synod", "The costliest of three nodes")], &idle)),
+        ("streams", by_case(Suite::Streams, PROTOCOLS, STREAMS)),
         ("calendar", of_stages(results.case(Suite::Calendar, "synod"), CALENDAR)),
         ("history", of_stages(results.case(Suite::History, "synod"), HISTORY)),
     ];

@@ -127,6 +127,8 @@ fn over_time(results: &Results) -> Vec<Target> {
         ("Long history: newest page, ms", AtMost(5.0), worst(history, "view_ms")),
         ("Long history: newest page with nearly all hidden, ms", AtMost(5.0), worst(history, "hidden_ms")),
         ("Full calendar: conflict check, ms", AtMost(1.0), worst(calendar, "check_ms")),
+        ("2,000 streams, 200 tweets a second, HTTP/1.1: p99, ms", AtMost(100.0), results.case(Suite::Streams, "http1").figure("p99_ms")),
+        ("2,000 streams, 200 tweets a second, HTTP/2 over TLS: p99, ms", AtMost(100.0), results.case(Suite::Streams, "http2 tls").figure("p99_ms")),
         ("Idle node: % of a core", AtMost(1.0), idle.figure("processor_percent")),
         ("Idle node: memory, MB", AtMost(20.0), idle.figure("resident_mb")),
         ("Idle node: bytes to or from its disk", AtMost(0.0), idle.figure("disk_bytes")),

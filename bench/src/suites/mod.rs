@@ -3,6 +3,7 @@
 mod cases;
 mod history;
 mod service;
+mod streams;
 mod upkeep;
 mod wide;
 
@@ -19,6 +20,7 @@ use crate::systems::library::Scenario;
 use crate::systems::{floor, memory};
 use crate::table::figure;
 use cases::Cases;
+use streams::Protocol;
 
 fn cases(suite: Suite, setting: &Setting) -> Cases {
     let mut cases = Cases::default();
@@ -48,6 +50,10 @@ fn cases(suite: Suite, setting: &Setting) -> Cases {
         }
         Suite::Idle => cases.add("synod", upkeep::idle),
         Suite::Calendar => cases.add("synod", upkeep::calendar),
+        Suite::Streams => {
+            cases.add("http1", |setting| streams::measure(setting, Protocol::Http1));
+            cases.add("http2 tls", |setting| streams::measure(setting, Protocol::Http2OverTls));
+        }
         Suite::History => cases.add("synod", history::measure),
     }
     cases

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 use std::fs;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -40,6 +41,27 @@ impl Program {
     pub async fn connect(&self, node: usize) -> Result<Connection> {
         let token = fs::read_to_string(self.data(node).join("token"))?;
         Connection::open(("127.0.0.1", self.http_ports[node]), token.trim()).await
+    }
+
+    pub fn http_port(&self, node: usize) -> u16 {
+        self.http_ports[node]
+    }
+
+    /// Restarts the last node with a certificate and its key, both in PEM. Its port then speaks
+    /// HTTPS, and `connect` goes to the plain one that it keeps for its own machine.
+    pub async fn serve_https_at_last(&mut self, certificate: &str, key: &str) -> Result<()> {
+        let (last, path) = (NAMES.len() - 1, |name| self.directory.path().join(name));
+        fs::write(path("node.pem"), certificate)?;
+        fs::write(path("node.key"), key)?;
+        let hosts = fs::read_to_string(path("hosts.toml"))?;
+        fs::write(path("hosts.toml"), hosts + "tls_cert = \"node.pem\"\ntls_key = \"node.key\"\n")?;
+        self.processes[last].stop()?;
+        self.processes[last] = self.spawn(last)?;
+        let note = self.data(last).join("http-address");
+        let note = self.until(async |_| Ok(fs::read_to_string(&note)?)).await?;
+        let address: SocketAddr = note.lines().next().unwrap_or_default().parse()?;
+        self.http_ports[last] = address.port();
+        self.wait_for_voters().await
     }
 
     /// Tries `attempt` until it succeeds, as long as every node is running.
