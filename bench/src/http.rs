@@ -14,7 +14,7 @@ use tokio::net::{TcpStream, ToSocketAddrs};
 #[derive(Debug)]
 pub struct Connection {
     stream: TcpStream,
-    token: String,
+    pub token: String,
     /// The request on its way out, then the answer on its way in.
     buffer: Vec<u8>,
     body: Vec<u8>,

@@ -45,6 +45,8 @@ pub enum Suite {
     Streams,
     /// Memory, restart, view and catch-up as the history grows
     History,
+    /// Search among a million tweets, and tweeting beside 10,000 people
+    Feed,
     /// 20% packet loss by nftables, against etcd; needs root
     Loss,
     /// Distant sites through emulated links, against etcd and NATS; needs root
@@ -55,6 +57,7 @@ impl Suite {
     pub fn usual_rounds(self) -> u16 {
         match self {
             Suite::Failover => 7,
+            Suite::Feed => 3,
             Suite::Library | Suite::Core => 5,
             Suite::Service | Suite::Loss | Suite::Wide | Suite::Nodes | Suite::Sizes => 3,
             Suite::Streams => 3,

@@ -89,13 +89,17 @@ test("a tweet reaches the other pages, and blocks and mutes hide it", async (t) 
   await tweet(bob, "hello from bob");
   await shows(bob, ["hello from bob", "hello from alice"]);
 
+  await alice.getByRole("link", { name: "People" }).click();
   await button(alice, "Block bob").click();
   await shows(bob, ["hello from bob"]);
+  await bob.getByRole("link", { name: "People" }).click();
   await bob.getByText("has blocked you").waitFor();
+  await bob.goBack();
   await alice.getByRole("button", { name: "Block bob", pressed: true }).click();
   await shows(bob, ["hello from bob", "hello from alice"]);
 
   await button(alice, "Mute bob").click();
+  await alice.goBack();
   await shows(alice, ["hello from alice"]);
 });
 

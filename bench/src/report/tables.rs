@@ -35,6 +35,20 @@ pub const RATE: (&str, &str) = ("rate", "Commands/s");
 pub const P50: (&str, &str) = ("p50_ms", "p50, ms");
 const P99: (&str, &str) = ("p99_ms", "p99, ms");
 
+const SEARCHES: Columns = &[
+    ("common_ms", "The commonest word"),
+    ("oldest_ms", "A word of the oldest 20 tweets alone"),
+    ("absent_ms", "A word that no tweet has"),
+    ("pair_ms", "Two words, each in one tweet of 150, that seldom meet"),
+    ("worst_ms", "Two words, each in half the tweets, that never meet"),
+    ("first_ms", "The first search after the load, which builds the index"),
+];
+
+const CROWDS: Columns = &[("nobody", "No people"), ("people", "10,000 people")];
+
+const CROWD: Columns =
+    &[("rate", "Tweets/s"), ("view_ms", "Newest page, ms"), ("resident_mb", "Memory, MB")];
+
 const HISTORY: Columns = &[
     ("tweets", "Tweets"),
     ("rate", "Written a second, on the way there"),
@@ -88,6 +102,8 @@ pub fn all(results: &Results) -> Vec<(&'static str, String)> {
         ("streams", by_case(Suite::Streams, PROTOCOLS, STREAMS)),
         ("calendar", of_stages(results.case(Suite::Calendar, "synod"), CALENDAR)),
         ("history", of_stages(results.case(Suite::History, "synod"), HISTORY)),
+        ("search", searches(results.case(Suite::Feed, "search"))),
+        ("crowd", by_case(Suite::Feed, CROWDS, CROWD)),
     ];
     let tables = tables.into_iter().chain(super::wide::tables(results));
     tables.filter_map(|(name, table)| Some((name, table?))).collect()
@@ -109,6 +125,11 @@ pub fn of_cases<'a>(
         [label].into_iter().chain(cells).collect()
     });
     unless_empty(&headings, rows.collect())
+}
+
+fn searches(case: Case) -> Option<String> {
+    let row = |&(figure, label): &(&str, &str)| vec![label.into(), spread(&case.figure(figure))];
+    unless_empty(&["Search for", "ms"], SEARCHES.iter().filter(|_| case.ran()).map(row).collect())
 }
 
 /// A column for each stage of a case, and a row for each series. The first names the stages.

@@ -1,6 +1,7 @@
 //! Which cases are compared with each other, and the loop that runs them in turn.
 
 mod cases;
+mod feed;
 mod history;
 mod service;
 mod streams;
@@ -55,6 +56,11 @@ fn cases(suite: Suite, setting: &Setting) -> Cases {
             cases.add("http2 tls", |setting| streams::measure(setting, Protocol::Http2OverTls));
         }
         Suite::History => cases.add("synod", history::measure),
+        Suite::Feed => {
+            cases.add("search", feed::search);
+            cases.add("nobody", |setting| feed::crowd(setting, 0));
+            cases.add("people", |setting| feed::crowd(setting, 10_000));
+        }
     }
     cases
 }

@@ -80,4 +80,7 @@ fn the_author_of_a_queued_write_sees_it_pending_and_then_its_fate() {
     assert_eq!([&refused["write"]["name"], &refused["error"]["code"]], ["second", "conflict"]);
     dave.open(carol, "/v1/notices").until("patience");
     assert_eq!(carol.get("/v1/inbox").done()["writes"], json!([]));
+
+    carol.run("person remove dave").succeeded();
+    assert_eq!(writes(&Holder::add(carol, "dave")), json!([]), "it is another dave");
 }

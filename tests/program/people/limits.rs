@@ -41,9 +41,10 @@ fn a_person_cannot_fill_the_queue_of_a_node_that_is_cut_off() {
     let [alice, bob] = cluster.first();
     let [dave, erin] = ["dave", "erin"].map(|name| Holder::add(alice, name));
     bob.kill();
-    let tweets = Value::from(vec![json!({ "kind": "tweet", "text": "x" }); 100]);
+    let writes = [json!({ "kind": "tweet", "text": "x" }), json!({ "kind": "read", "inbox": 1 })];
+    let writes = Value::from_iter(writes.into_iter().cycle().take(100));
     assert_eq!(
-        dave.send(alice, "POST /v1/batch?timeout=0", tweets).text.matches("queued").count(),
+        dave.send(alice, "POST /v1/batch?timeout=0", writes).text.matches("queued").count(),
         100
     );
     let tweet =

@@ -190,6 +190,7 @@ fn no_route_shows_a_person_a_tweet_that_a_block_hides() {
     }
     assert_eq!(Vec::from_iter(shown), ["GET /v1/events", "GET /v1/log", "GET /v1/timeline"]);
 
+    assert_eq!(dave.get(alice, "/v1/servers").done()["digest"], "");
     let reply = json!({ "text": "what?", "reply_to": answer });
     dave.send(alice, "POST /v1/tweets", reply).expect(404);
     dave.send(alice, &format!("DELETE /v1/tweets/{answer}"), Value::Null).expect(404);

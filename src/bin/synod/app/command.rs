@@ -25,6 +25,8 @@ pub struct Command {
 pub struct Signer {
     pub name: String,
     pub token: TokenId,
+    /// As in [`Person`](super::Person).
+    pub since: u64,
 }
 
 impl Write {
@@ -45,7 +47,11 @@ impl Write {
 
 impl Command {
     pub fn new(time: Timestamp, write: Write, actor: &Actor) -> Command {
-        let by = actor.person().map(|it| Signer { name: it.name.to_string(), token: it.token });
+        let by = actor.person().map(|it| Signer {
+            name: it.name.to_string(),
+            token: it.token,
+            since: it.since,
+        });
         Command { time, write, by }
     }
 
@@ -148,10 +154,10 @@ mod tests {
             assert_eq!(encode(&command), bytes);
             assert_eq!(decode::<Command>(bytes).unwrap(), command);
         }
-        let signer = Some(Signer { name: "d".into(), token: 9 });
+        let signer = Some(Signer { name: "d".into(), token: 9, since: 7 });
         for (write, by, bytes) in [
             (tweet(Some(3)), None, &b"\x92\x05\x81\xa1t\x92\xa2hi\x03"[..]),
-            (tweet(None), signer, b"\x93\x05\x81\xa1t\x91\xa2hi\x92\xa1d\x09"),
+            (tweet(None), signer, b"\x93\x05\x81\xa1t\x91\xa2hi\x93\xa1d\x09\x07"),
             (Write::Delete { tweet: 3 }, None, b"\x92\x05\x81\xa1d\x91\x03"),
         ] {
             let command = Command { time, write, by };

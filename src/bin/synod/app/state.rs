@@ -209,7 +209,7 @@ fn signed<'a>(
     write: &Write,
 ) -> Result<Context<'a>, Refusal> {
     let mut context = *context;
-    if let Some(Signer { name, token }) = by {
+    if let Some(Signer { name, token, .. }) = by {
         if !users.people.admits(name, *token) {
             return Err(Refusal::Revoked);
         }

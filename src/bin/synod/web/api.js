@@ -98,7 +98,8 @@ export async function call(method, path, body, headers, patienceMs = SILENCE_MS)
  * breaks. `EventSource` would do this, but cannot send a token.
  * @param {string} path
  * @param {AbortSignal} signal
- * @param {(type: string, data: any) => void} onMessage It also gets an `open` for each connection.
+ * @param {(type: string, data: any) => void} onMessage It also gets an `open` for each connection,
+ *   and a `position` for an id that comes without data.
  */
 export async function follow(path, signal, onMessage) {
   while (!signal.aborted) {
@@ -120,6 +121,7 @@ export async function follow(path, signal, onMessage) {
             lines.find((line) => line.startsWith(name))?.slice(name.length);
           const data = field("data: ");
           if (data) onMessage(field("event: ") ?? "message", JSON.parse(data));
+          else if (field("id: ")) onMessage("position", Number(field("id: ")));
         }
       }
     } catch {

@@ -22,7 +22,7 @@ export function drawFaults() {
     fill(
       byId(id),
       html("option", { value: "" }, "anyone"),
-      ...session.others.map((name) => html("option", {}, name)),
+      ...session.peers.map((name) => html("option", {}, name)),
     );
   }
   const rules = faults.rules.map((rule) => {

@@ -5,10 +5,13 @@ import { calendar } from "./calendar.js";
 import { cluster } from "./cluster.js";
 import { byId, fill, html } from "./dom.js";
 import { discardDrafts } from "./drafts.js";
-import { feed } from "./feed.js";
+import { inbox } from "./feed/inbox.js";
+import { isNotifying } from "./feed/notifications.js";
+import { feed } from "./feed/view.js";
 import "./install.js";
 import { isAway } from "./nodes.js";
-import { avatar, badge, notice, sentence } from "./parts.js";
+import { ask, avatar, badge, notice, sentence } from "./parts.js";
+import { people } from "./people/view.js";
 import { session } from "./session.js";
 import { forgetAll } from "./storage.js";
 
@@ -30,7 +33,9 @@ const CAUSES = new Map([
 /** @type {Map<string, View>} */
 const VIEWS = new Map([
   ["feed", feed],
+  ["inbox", inbox],
   ["calendar", calendar],
+  ["people", people],
   ["cluster", cluster],
 ]);
 
@@ -50,17 +55,19 @@ function navigate() {
 
 /**
  * A browser allows only six connections to a host, so a tab out of sight gives its own up, unless
- * it waits to hear what became of a write.
+ * it waits to hear what became of a write, or is to show notifications.
  */
 function connect() {
   if (!hasToken()) return;
-  if (!document.hidden) session.start();
-  else if (session.outbox.length === 0) session.stop();
+  if (!document.hidden || (isNotifying() && !session.servers)) session.start();
+  else if (session.outbox.length === 0 && !isNotifying()) session.stop();
 }
 
 function draw() {
   const signedIn = hasToken() && session.link !== "unauthorized";
-  const name = VIEWS.has(location.hash.slice(1)) ? location.hash.slice(1) : "feed";
+  const isOffered = (/** @type {string} */ name) =>
+    VIEWS.has(name) && !(name === "cluster" && session.user?.person);
+  const name = [location.hash.slice(1).split("/")[0]].find(isOffered) ?? "feed";
   const view = signedIn && session.servers ? VIEWS.get(name) : undefined;
 
   byId("sign-in").hidden = signedIn;
@@ -72,9 +79,10 @@ function draw() {
   byId("views").hidden = byId("account").hidden = !view;
   for (const [id, candidate] of VIEWS) byId(id).hidden = candidate !== view;
   for (const link of byId("views").querySelectorAll("a")) {
+    link.hidden = !isOffered(link.hash.slice(1));
     link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
     if (link.ariaCurrent)
-      document.title = view ? `${link.textContent} · ${session.me} · synod` : "synod";
+      document.title = view ? `${byId(name).ariaLabel} · ${session.me} · synod` : "synod";
   }
   fill(
     byId("identity"),
@@ -139,7 +147,9 @@ byId("sign-in").addEventListener("submit", (event) => {
   byId("sign-in", HTMLFormElement).reset();
   connect();
 });
-byId("sign-out").addEventListener("click", () => {
+byId("sign-out").addEventListener("click", async () => {
+  const consequence = "You will need a sign-in link to come back on this device.";
+  if (session.user?.person && !(await ask("Sign out?", consequence, "Sign out"))) return;
   session.stop();
   discardDrafts();
   forgetAll();
@@ -149,7 +159,10 @@ for (const button of document.querySelectorAll("[data-closes]")) {
   button.addEventListener("click", () => button.closest("dialog")?.close());
 }
 session.addEventListener("status", () => {
-  if (session.link === "unauthorized") session.stop();
+  if (session.link === "unauthorized") {
+    session.stop();
+    for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  }
   draw();
 });
 session.addEventListener("log", () => shown?.refresh());

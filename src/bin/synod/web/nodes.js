@@ -103,10 +103,17 @@ function turnTo(url) {
  * @returns {boolean}
  */
 function isUsable(url) {
-  const isLocal = (/** @type {string} */ host) => /^(localhost|127(\.\d+){3}|\[::1\])$/.test(host);
   const { protocol, hostname } = new URL(url);
   return (
     (protocol === "https:" || location.protocol === "http:") &&
     (!isLocal(hostname) || isLocal(location.hostname))
   );
+}
+
+/**
+ * @param {string} host
+ * @returns {boolean}
+ */
+export function isLocal(host) {
+  return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(host);
 }

@@ -1,6 +1,6 @@
 // The small pieces that every view is made of.
 
-import { byId, html } from "./dom.js";
+import { byId, fill, html } from "./dom.js";
 
 /** @import { Child } from "./dom.js" */
 /** @typedef {"good" | "warn" | "bad" | "accent" | "plain"} Tone */
@@ -16,7 +16,7 @@ const UNPRINTABLE = /((?![\t\n])[\p{Cc}\u202a-\u202e\u2066-\u2069])/u;
 let users = [];
 
 /**
- * Deals out the colours: by place in the alphabet, so that they are alike at every node.
+ * Deals out the nodes' colours: by place in the alphabet, so that they are alike at every node.
  * @param {string[]} names
  */
 export function colourUsers(names) {
@@ -28,7 +28,9 @@ export function colourUsers(names) {
  * @returns {number}
  */
 export function hue(name) {
-  return HUES.at(users.indexOf(name) % HUES.length) ?? 0;
+  if (users.includes(name)) return HUES[users.indexOf(name) % HUES.length];
+  // A person's comes from the name alone, so that it stays as others come and go.
+  return [...name].reduce((sum, letter) => (sum * 31 + 47 * (letter.codePointAt(0) ?? 0)) % 360, 0);
 }
 
 /**
@@ -47,14 +49,15 @@ export function avatar(name, size = "small") {
 /**
  * What a user typed, with each character that could disguise it shown as its code.
  * @param {string} text
+ * @param {(plain: string) => Child[]} [markUp] What to show for the text between those.
  * @returns {HTMLElement}
  */
-export function typed(text) {
+export function typed(text, markUp = (plain) => [plain]) {
   const pieces = text
     .replaceAll("\r\n", "\n")
     .split(UNPRINTABLE)
-    .map((piece, position) => {
-      if (position % 2 === 0) return piece;
+    .flatMap((piece, position) => {
+      if (position % 2 === 0) return markUp(piece);
       const code = piece.charCodeAt(0).toString(16).toUpperCase().padStart(4, "0");
       return html("span", { class: "escape" }, `U+${code}`);
     });
@@ -102,6 +105,35 @@ export function toast(tone, headline, ...detail) {
     shown.append(html("button", { class: "small", onclick: () => shown.remove() }, "Dismiss"));
   else setTimeout(() => shown.remove(), TOAST_MS);
   if (toasts.childElementCount > MOST_TOASTS) toasts.firstElementChild?.remove();
+}
+
+/**
+ * Asks before something that cannot be undone.
+ * @param {string} question
+ * @param {string} consequence
+ * @param {string} verb What the button that agrees says.
+ * @returns {Promise<boolean>}
+ */
+export function ask(question, consequence, verb) {
+  const dialog = byId("question", HTMLDialogElement);
+  fill(byId("question-title"), typed(question));
+  fill(byId("question-detail"), consequence);
+  fill(byId("question-yes"), verb);
+  byId("question-yes").onclick = () => dialog.close("yes");
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+}
+
+/**
+ * Puts the number of unread things on a view's tab.
+ * @param {"feed" | "inbox"} view
+ * @param {number} count
+ * @param {boolean} [isMore] Whether there may be further ones.
+ */
+export function showCount(view, count, isMore) {
+  const unread = html("span", { class: "unseen" }, " unread");
+  fill(byId(`${view}-count`), ...(count > 0 ? [`${count}${isMore ? "+" : ""}`, unread] : []));
 }
 
 /**

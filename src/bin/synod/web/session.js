@@ -6,7 +6,7 @@ import { current, knowNodes, leave } from "./nodes.js";
 import { Outbox, PATIENCE_SECONDS } from "./outbox.js";
 import { badge, colourUsers, sentence, toast } from "./parts.js";
 
-/** @import { Committed, LogEvent, Me, Notice, Servers, Write } from "./types.js" */
+/** @import { Committed, LogEvent, Me, Notice, Server, Servers, Write } from "./types.js" */
 
 /** A node tells its status at once, so one that takes this long counts as down. */
 const STATUS_PATIENCE_MS = 5000;
@@ -14,7 +14,10 @@ const POLL_MS = 1000;
 const RECENT_EVENTS = 32;
 
 /**
- * It announces `status` when its fields change, `log` when what was read from the log may be out of
+ * A view can follow the log event by event, with `onEvent`. It must then read afresh at each `gap`,
+ * which says that events may have been missed.
+ *
+ * It also announces `status` when its fields change, `log` when what was read from the log may be out of
  * date, `tick` every second, and `outcome` with the `Outcome` of each queued write as its detail.
  */
 class Session extends EventTarget {
@@ -40,6 +43,14 @@ class Session extends EventTarget {
   /** A refusal may arrive twice: as the answer to a write that was sent again, and as a notice. */
   #lastRefusal = "";
 
+  /** The index up to which every event has been announced, or made up for by a `gap`. */
+  #heard = 0;
+  /**
+   * The people's names, each under its lower case.
+   * @type {Map<string, string>}
+   */
+  #people = new Map();
+
   /** The name of whoever is signed in. */
   get me() {
     return this.user?.name ?? "";
@@ -50,12 +61,32 @@ class Session extends EventTarget {
     return this.#outbox?.writes ?? [];
   }
 
-  /** Every other user. */
+  /** Every other node. */
+  get peers() {
+    const names = (this.servers?.nodes ?? []).map((node) => node.name);
+    return names.filter((name) => name !== this.servers?.name).sort();
+  }
+
+  /** Every other user: the people, and then the nodes. */
   get others() {
-    return (this.servers?.nodes ?? [])
-      .map((node) => node.name)
-      .filter((name) => name !== this.me)
-      .sort();
+    const nodes = (this.servers?.nodes ?? []).map((node) => node.name).sort();
+    return [...this.#people.values(), ...nodes].filter((name) => name !== this.me);
+  }
+
+  /** @param {string} name In any letter case. */
+  isPerson(name) {
+    return this.#people.has(name.toLowerCase());
+  }
+
+  /** @param {string} name In any letter case. */
+  isUser(name) {
+    const isNode = (/** @type {Server} */ node) => node.name.toLowerCase() === name.toLowerCase();
+    return this.isPerson(name) || (this.servers?.nodes.some(isNode) ?? false);
+  }
+
+  /** @param {(event: LogEvent) => unknown} listener */
+  onEvent(listener) {
+    this.addEventListener("event", (event) => listener(/** @type {CustomEvent} */ (event).detail));
   }
 
   start() {
@@ -67,7 +98,10 @@ class Session extends EventTarget {
     this.poll();
     follow("v1/events?notices=true", signal, (type, data) => {
       if (type === "notice") return this.#hear(data);
+      if (type === "position") return void (this.#heard = data);
       this.recent = type === "open" ? [] : [...this.recent, data].slice(-RECENT_EVENTS);
+      if (type === "message") this.#follow(data);
+      else this.#noteGap();
       this.#announce("log");
     });
   }
@@ -94,20 +128,49 @@ class Session extends EventTarget {
     this.#announce("status");
     if (this.link !== "live") return;
     this.#announce("tick");
-    if (this.servers?.applied !== before?.applied || (this.#behind && this.servers?.writable)) {
-      this.#behind = false;
-      this.#announce("log");
-    }
+    // A stream that has not brought what the node had a second ago is broken, or was refused.
+    const isDeaf = (before?.applied ?? 0) > this.#heard;
+    const isBack = this.#behind && this.servers?.writable;
+    if (isBack) this.#behind = false;
+    if (isDeaf) this.#heard = this.servers?.applied ?? 0;
+    if (isDeaf || isBack || !before) this.#noteGap();
+    if (isBack || this.servers?.applied !== before?.applied) this.#announce("log");
+  });
+
+  /** @param {LogEvent} event */
+  #follow(event) {
+    this.#heard = event.index;
+    if (event.kind === "add_person" || event.kind === "remove_person") this.#readPeople();
+    this.dispatchEvent(new CustomEvent("event", { detail: event }));
+  }
+
+  #noteGap() {
+    this.#readPeople();
+    this.#announce("gap");
+  }
+
+  #readPeople = coalesced(async () => {
+    /** @type {{people: {name: string}[]} | undefined} */
+    const reply = await this.read("v1/people", {}, { people: [] });
+    if (!reply) return;
+    this.#people = new Map(reply.people.map(({ name }) => [name.toLowerCase(), name]));
+    this.#announce("status");
+    // The list may be long, and people may be added by the thousand.
+    await new Promise((resolve) => setTimeout(resolve, reply.people.length / 2));
   });
 
   /** @param {Servers} servers */
   async #identify(servers) {
     /** @type {Me} */
-    const user = await call("GET", "v1/me").catch((error) => {
-      // A node of version 1 has only its own user.
-      if (codeOf(error) === "not_found") return { name: servers.name, person: false };
-      throw error;
-    });
+    const user = await call("GET", `v1/me?stale=true&timeout=${PATIENCE_SECONDS}`).catch(
+      (error) => {
+        // A node of version 1 has only its own user.
+        if (codeOf(error) === "not_found") return { name: servers.name, person: false };
+        throw error;
+      },
+    );
+    // Nothing that the views hold of one user may be shown to the next.
+    if (this.user && user.name !== this.user.name) location.reload();
     if (user.name !== this.user?.name) this.#outbox = new Outbox(user.name);
     [this.user, this.#isIdentified] = [user, true];
   }
@@ -127,15 +190,17 @@ class Session extends EventTarget {
    * Reads linearizably, or from the node's own copy if it has no majority.
    * @param {string} path
    * @param {Record<string, string | number>} [parameters]
+   * @param {object} [absent] What to give if the node finds that nothing of the kind exists.
    * @returns {Promise<any>} The reply, or nothing if the read failed; it is then repeated.
    */
-  async read(path, parameters = {}) {
+  async read(path, parameters = {}, absent = undefined) {
     const timeout = this.servers?.writable === false ? 0 : PATIENCE_SECONDS;
     const pairs = Object.entries({ ...parameters, timeout, stale: true }).map(([name, value]) => [
       name,
       String(value),
     ]);
     const reply = await call("GET", `${path}?${new URLSearchParams(pairs)}`).catch((error) => {
+      if (absent && ["not_found", "invalid"].includes(codeOf(error) ?? "")) return absent;
       if (!["unavailable", "unauthorized"].includes(codeOf(error) ?? "") && !this.#behind)
         toast("bad", "Cannot read.", sentence(error));
     });
@@ -176,14 +241,22 @@ class Session extends EventTarget {
       tell({ write: news.write, error: news.error.message });
   }
 
-  /** @param {"status" | "log" | "tick"} type */
+  /** @param {"status" | "log" | "tick" | "gap"} type */
   #announce(type) {
     this.dispatchEvent(new Event(type));
   }
 }
 
 /** @type {Record<string, string | undefined>} */
-const NOUNS = { schedule: "booking", cancel: "cancellation" };
+const NOUNS = {
+  schedule: "booking",
+  cancel: "cancellation",
+  delete: "deletion",
+  add_person: "invitation",
+  remove_person: "removal",
+  add_token: "new device",
+  revoke_token: "revocation",
+};
 
 /** @param {{write: Write | null, reply?: Committed, error?: unknown}} outcome */
 function tell({ write, reply, error }) {

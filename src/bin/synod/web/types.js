@@ -1,7 +1,7 @@
 // The JSON that the node speaks, as far as the page uses it. Only the type checker reads this file.
 
-/** @typedef {{index: number, author: string, text: string, time: string}} Tweet */
-/** @typedef {{tweets: Tweet[], more: boolean, stale: boolean}} Timeline */
+/** @typedef {{index: number, author: string, text: string, time: string, reply_to?: number, thread?: number}} Tweet */
+/** @typedef {{tweets: Tweet[], more: boolean, stale: boolean, read?: number}} Timeline */
 /** @typedef {{by: string, user: string}} Relation */
 /** @typedef {{blocks: Relation[], mutes: Relation[], stale: boolean}} Blocks */
 /** @typedef {{name: string, start: string, end: string, participants: string[]}} Booking */
@@ -9,7 +9,11 @@
 /** @typedef {{appointments: Appointment[], more: boolean, stale: boolean}} Appointments */
 /** @typedef {"block" | "unblock" | "mute" | "unmute"} RelationKind */
 
-/** @typedef {{name: string, person: boolean, token?: string | null}} Me */
+/** @typedef {{name: string, person: boolean, token?: number | null}} Me */
+/** @typedef {{id: number, device: string | null, created: string}} Token */
+/** @typedef {{reason: "mention" | "reply" | "invitation" | "change", unread: boolean, event: LogEvent}} Concern */
+/** @typedef {{state: "pending" | "committed" | "refused" | "unknown", time: string, write: Write, error?: Problem}} QueuedWrite */
+/** @typedef {{items: Concern[], more: boolean, writes: QueuedWrite[], stale: boolean}} Inbox */
 
 /**
  * A write goes by the route of its kind, unless it brings its own.
@@ -17,14 +21,16 @@
  */
 
 /**
- * @typedef {{kind: "tweet", text: string}
+ * @typedef {{kind: "tweet", text: string, reply_to?: number, thread?: number}
+ *   | {kind: "delete", tweet: number}
+ *   | {kind: "add_person" | "remove_person" | "add_token" | "revoke_token", user: string}
  *   | {kind: RelationKind, user: string}
  *   | {kind: "schedule"} & Booking
  *   | {kind: "cancel", id: number}} Change
  */
 
-/** @typedef {{index: number, slot: number, route?: string}} Committed */
-/** @typedef {Change & {index: number, slot: number, author: string, proposer: string, name?: string}} LogEvent */
+/** @typedef {{index: number, slot: number, route?: string, token?: string | null, link?: string | null}} Committed */
+/** @typedef {Change & {index: number, slot: number, author: string, proposer: string, time: string, name?: string, hidden?: boolean}} LogEvent */
 /** @typedef {{events: LogEvent[], stale: boolean}} Log */
 /** @typedef {{code: string, message: string, appointments?: Appointment[], people?: string[]}} Problem */
 
@@ -81,7 +87,7 @@
 /** @typedef {{rules: (Fault & {discarded: number})[]}} Faults */
 
 /**
- * One of the page's three views. Only the one on show is kept up to date.
+ * One of the page's views. Only the one on show has these called.
  * @typedef {object} View
  * @property {() => void} refresh Reads again what the log decides.
  * @property {() => void} draw Shows what is known now.

@@ -44,3 +44,17 @@ worker.addEventListener("fetch", (/** @type {any} */ event) => {
   // The node may have been upgraded, or have learnt of other nodes, since the copy was made.
   if (address === scope) event.waitUntil(response.then(refresh).catch(() => {}));
 });
+
+worker.addEventListener("notificationclick", (/** @type {any} */ event) => {
+  event.notification.close();
+  event.waitUntil(showInbox());
+});
+
+async function showInbox() {
+  const { scope } = worker.registration;
+  const pages = await worker.clients.matchAll({ type: "window", includeUncontrolled: true });
+  const page = pages.find((/** @type {{url: string}} */ { url }) => url.split("#")[0] === scope);
+  if (!page) return worker.clients.openWindow(`${scope}#inbox`);
+  page.postMessage("show inbox");
+  return page.focus();
+}

@@ -79,7 +79,7 @@ pub struct Servers {
     pub leader: Option<String>,
     /// The index of the last event applied here.
     pub applied: u64,
-    /// A digest of the events up to `applied`, in hexadecimal.
+    /// A digest of the events up to `applied`, in hexadecimal. For a person it is empty.
     pub digest: String,
     pub nodes: Vec<Server>,
     /// The cluster's id in hexadecimal, once it has formed.

@@ -55,11 +55,14 @@ impl Service {
         }
     }
 
-    /// The same, as `actor` is told it. Warnings are for operators.
+    /// The same, as `actor` is told it. Warnings are for operators, and the digest would confirm a
+    /// guess at a hidden tweet.
     pub(in crate::app) fn servers_for(&self, actor: &Actor) -> Servers {
         match actor {
             Actor::Node => self.servers(),
-            Actor::Person(_) => Servers { warnings: Vec::new(), ..self.servers() },
+            Actor::Person(_) => {
+                Servers { warnings: Vec::new(), digest: String::new(), ..self.servers() }
+            }
         }
     }
 

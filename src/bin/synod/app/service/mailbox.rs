@@ -41,12 +41,16 @@ impl Mailbox {
         }
     }
 
-    /// Notes a write that has been queued, and gives the number to settle it by. A retry is not
-    /// listed a second time.
-    pub fn expect(&mut self, new: QueuedWrite) -> u64 {
+    /// Counts a write that has been queued, lists it if it is given, and gives the number to settle
+    /// it by. A retry is not listed a second time.
+    pub fn expect(&mut self, new: Option<QueuedWrite>) -> u64 {
         self.expected += 1;
-        let is_same = |(_, old): &(_, QueuedWrite)| old.key == new.key && old.write == new.write;
-        if new.key.is_none() || !self.writes.iter().any(is_same) {
+        let is_retry = |new: &QueuedWrite| {
+            let is_same =
+                |(_, old): &(_, QueuedWrite)| old.key == new.key && old.write == new.write;
+            new.key.is_some() && self.writes.iter().any(is_same)
+        };
+        if let Some(new) = new.filter(|new| !is_retry(new)) {
             if self.writes.len() == REMEMBERED_WRITES {
                 self.writes.pop_front();
             }
@@ -55,15 +59,16 @@ impl Mailbox {
         self.expected
     }
 
-    pub fn settle(&mut self, number: u64, fate: Fate) {
+    pub fn settle(&mut self, number: u64, fate: Option<Fate>) {
         self.settled += 1;
-        if let Some((_, write)) = self.writes.iter_mut().find(|(listed, _)| *listed == number) {
+        let listed = self.writes.iter_mut().find(|(listed, _)| *listed == number);
+        if let Some(((_, write), fate)) = listed.zip(fate) {
             write.fate = fate;
         }
     }
 
     pub fn pending(&self) -> usize {
-        (self.expected - self.settled) as usize
+        self.expected.saturating_sub(self.settled) as usize
     }
 
     /// Newest first.

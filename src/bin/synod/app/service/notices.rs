@@ -16,7 +16,7 @@ use crate::app::command::Command;
 use crate::app::refusal::Verdict;
 use crate::app::state::State;
 use crate::app::time::Timestamp;
-use crate::app::{Actor, Appointment, Error, Fate, Notice, QueuedWrite};
+use crate::app::{Actor, Appointment, Error, Fate, Notice, QueuedWrite, Write};
 
 /// How much of a write a warning quotes.
 const QUOTED_CHARACTERS: usize = 120;
@@ -40,16 +40,19 @@ impl<T> Subscription<T> {
 
 /// Something that was queued.
 struct Awaited {
-    /// The name of the person who is to hear of it, or [`NODE`].
-    owner: String,
+    /// Who is to hear of it.
+    owner: Owner,
     /// Its number in that mailbox, if it is a write.
     number: Option<u64>,
-    /// Blocks until it has its outcome. `None` means that the node stopped.
+    /// Blocks until it has its outcome. `None` means that there is nothing to tell.
     outcome: Box<dyn FnOnce() -> Option<Notice> + Send>,
 }
 
-/// Stands for the node's own user. No person has this name.
-const NODE: &str = "";
+/// The index of the event that added a person, which a later holder of their name does not share.
+type Owner = u64;
+
+/// Stands for the node's own user. No event has this index.
+const NODE: Owner = 0;
 
 pub struct Notifier {
     subscribers: Arc<Mutex<Subscribers>>,
@@ -59,7 +62,7 @@ pub struct Notifier {
 
 #[derive(Default)]
 struct Subscribers {
-    mailboxes: HashMap<String, Mailbox>,
+    mailboxes: HashMap<Owner, Mailbox>,
     closed: bool,
 }
 
@@ -72,12 +75,11 @@ impl Notifier {
         let (subscribers, name) = (notifier.subscribers.clone(), node.name().to_owned());
         thread::Builder::new().name("synod-queued".into()).spawn(move || {
             for Awaited { owner, number, outcome } in queue {
-                let Some(notice) = outcome() else { continue };
-                log(&name, &notice);
+                let notice = outcome().inspect(|notice| log(&name, notice));
                 let mut subscribers = subscribers.lock();
-                let mailbox = subscribers.of(&owner);
-                number.inspect(|&number| mailbox.settle(number, fate(&notice)));
-                mailbox.post(notice);
+                let mailbox = subscribers.of(owner);
+                number.inspect(|&number| mailbox.settle(number, notice.as_ref().map(fate)));
+                notice.into_iter().for_each(|notice| mailbox.post(notice));
             }
         })?;
         let (subscribers, warnings) = (notifier.subscribers.clone(), node.warnings());
@@ -112,7 +114,7 @@ impl Notifier {
 
     /// How many queued writes of `actor` have no outcome yet.
     pub fn pending_writes(&self, actor: &Actor) -> usize {
-        self.subscribers.lock().mailboxes.get(owner(actor)).map_or(0, Mailbox::pending)
+        self.subscribers.lock().mailboxes.get(&owner(actor)).map_or(0, Mailbox::pending)
     }
 
     /// `appointment_of` tells what the event with some index booked or cancelled.
@@ -123,13 +125,17 @@ impl Notifier {
         ticket: Ticket<Verdict>,
         appointment_of: impl FnOnce(u64) -> Option<Box<Appointment>> + Send + 'static,
     ) {
-        let owner = by.map_or(NODE.to_owned(), |signer| signer.name);
+        let owner = by.map_or(NODE, |signer| signer.since);
         let key = key.map(str::to_owned);
         let queued = QueuedWrite { time, write: write.clone(), key, fate: Fate::Pending };
-        let number = Some(self.subscribers.lock().of(&owner).expect(queued));
+        // A mark of how far somebody has read takes room in the queue, but nobody waits to hear of it.
+        let queued = Some(queued).filter(|_| !matches!(write, Write::Read { .. }));
+        let is_told = queued.is_some();
+        let number = Some(self.subscribers.lock().of(owner).expect(queued));
         self.follow(owner, number, move || {
             let write = Some(write);
             match ticket.wait() {
+                _ if !is_told => None,
                 Err(error @ (synod::Error::KeyExpired | synod::Error::Forgotten)) => {
                     let write = serde_json::to_string(&write).expect("plain data encodes");
                     let write: String = write.chars().take(QUOTED_CHARACTERS).collect();
@@ -150,7 +156,7 @@ impl Notifier {
     }
 
     pub fn follow_change(&self, message: String, change: Pending<Result<(), synod::Error>>) {
-        self.follow(NODE.to_owned(), None, move || match change.wait() {
+        self.follow(NODE, None, move || match change.wait() {
             Ok(()) => Some(Notice::warning(message)),
             Err(error) => refusal(error).map(|error| Notice::Refused { write: None, error }),
         });
@@ -158,7 +164,7 @@ impl Notifier {
 
     fn follow(
         &self,
-        owner: String,
+        owner: Owner,
         number: Option<u64>,
         wait: impl FnOnce() -> Option<Notice> + Send + 'static,
     ) {
@@ -168,13 +174,13 @@ impl Notifier {
 }
 
 impl Subscribers {
-    fn of(&mut self, owner: &str) -> &mut Mailbox {
-        self.mailboxes.entry(owner.to_owned()).or_default()
+    fn of(&mut self, owner: Owner) -> &mut Mailbox {
+        self.mailboxes.entry(owner).or_default()
     }
 }
 
-fn owner(actor: &Actor) -> &str {
-    actor.person().map_or(NODE, |person| &person.name)
+fn owner(actor: &Actor) -> Owner {
+    actor.person().map_or(NODE, |person| person.since)
 }
 
 fn fate(outcome: &Notice) -> Fate {

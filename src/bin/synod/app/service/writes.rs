@@ -134,10 +134,6 @@ impl Service {
         key: Option<&str>,
         ticket: Ticket<Verdict>,
     ) {
-        if matches!(command.write, Write::Read { .. }) {
-            // Nobody waits to hear of it.
-            return;
-        }
         let is_of_calendar = matches!(command.write, Write::Schedule(_) | Write::Cancel { .. });
         // A write that waits must not keep its node alive.
         let inner = Arc::downgrade(&self.0);
