@@ -9,6 +9,7 @@
 
 use serde_json::{Value, json};
 
+use crate::calendar::{starts, weekly};
 use crate::damage::replace_a_disk_beside_rot;
 use crate::fixtures::{assert_backup_restores, assert_directories_run, write_fixture};
 use crate::harness::Release::{Current, Version1};
@@ -45,6 +46,45 @@ fn a_store_that_was_made_today_passes_between_the_releases() {
         alice.start();
         assert!(alice.log() == log, "{next:?} has another log");
     }
+}
+
+#[test]
+#[ignore = "builds version 1 from git"]
+fn the_calendar_is_that_of_version_1_until_all_are_upgraded_and_then_keeps_what_it_had() {
+    let cluster = Cluster::new(2);
+    let [alice, bob] = cluster.first();
+    bob.install(Version1);
+    cluster.start_all();
+    let book = |node: &Node, day: u32| {
+        let [start, end] = [14, 15].map(|hour| format!("2037-03-{day}T{hour}:00:00Z"));
+        let participants = ["alice", "bob"];
+        node.post("/v1/appointments", json!({"name": "old", "start": start, "end": end, "participants": participants, "free": false}))
+    };
+    for (node, other, day) in [(alice, bob, 26), (bob, alice, 27)] {
+        book(node, day).expect(201);
+        book(other, day).expect(409);
+        book(node, day).expect(409);
+    }
+    alice.run("cancel old").failed_with(&["several"]);
+    assert!(alice.post("/v1/appointments", weekly()).expect(409).to_string().contains("bob"));
+    cluster.agree();
+    assert_eq!(alice.get("/v1/appointments").done(), bob.get("/v1/appointments").done());
+
+    bob.stop();
+    bob.install(Current);
+    bob.start();
+    alice.wait_for("the version is raised", |servers| servers["version"]["application"] == 2);
+    assert_eq!(
+        alice.post("/v1/appointments", weekly()).expect(409)["error"]["appointments"][0]["id"],
+        2
+    );
+    bob.request("PATCH", "/v1/appointments/2", &[], r#"{"start":"2037-03-28T14:00:00Z"}"#).done();
+    alice.post("/v1/appointments", weekly()).expect(201);
+    assert_eq!(
+        starts(bob, "user=alice"),
+        ["03-20T14:00", "03-26T14:00", "03-27T14:00", "03-28T14:00", "04-03T13:00"]
+    );
+    cluster.agree();
 }
 
 /// A clean stop leaves a fresh checkpoint for the other release to load.

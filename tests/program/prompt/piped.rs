@@ -102,7 +102,7 @@ fn a_number_that_is_a_name_and_an_id_cancels_nothing_until_it_is_marked() {
     for (name, day) in [("2", 1), ("dentist", 2), ("77", 3)] {
         alice.run(&format!("schedule {name} {day} Jan 2127 9am 1h")).succeeded();
     }
-    let refusal = alice.run("cancel 2").failed_with(&["ambiguous", "cancel #1"]).replies();
+    let refusal = alice.run("cancel 2").failed_with(&["ambiguous", "as in #1"]).replies();
     assert_eq!(items(&refusal[0]["error"]["appointments"]).len(), 2);
     let cancelled =
         |words| alice.run(words).succeeded().replies()[0]["appointment"]["name"].clone();

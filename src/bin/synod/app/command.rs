@@ -1,22 +1,43 @@
 //! What goes into the log. The encoding is kept for good.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
+use super::calendar::compact::{CompactBooking, as_json, is_default};
+use super::calendar::prepared::Prepared;
 use super::time::Timestamp;
-use super::{Actor, AppointmentRef, Booking, TokenHash, TokenId, Write};
+use super::{Actor, AppointmentRef, Booking, Edit, Portion, Rsvp, TokenHash, TokenId, Write};
 
 /// The highest application version that this program has.
 pub const VERSION: u32 = 2;
 
 /// A write, stamped by its author's clock.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct Command {
     pub time: Timestamp,
     #[serde(with = "CompactWrite")]
     pub write: Write,
     /// The author, unless it is the user of the node that took the write.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default)]
     pub by: Option<Signer>,
+    /// What the node that took a write to the calendar has worked out for it.
+    #[serde(default)]
+    pub prepared: Option<Box<Prepared>>,
+}
+
+/// An array that ends with the last field that has a value, since version 1 reads only the first two.
+impl Serialize for Command {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        #[serde(transparent)]
+        struct Compact<'a>(#[serde(with = "CompactWrite")] &'a Write);
+
+        let (time, write) = (self.time, Compact(&self.write));
+        match (&self.by, &self.prepared) {
+            (None, None) => (time, write).serialize(to),
+            (by, None) => (time, write, by).serialize(to),
+            (by, prepared) => (time, write, by, prepared).serialize(to),
+        }
+    }
 }
 
 /// A person, and the token that they came with. It may have been revoked by the time that the
@@ -37,9 +58,9 @@ impl Write {
             | Write::Block { .. }
             | Write::Unblock { .. }
             | Write::Mute { .. }
-            | Write::Unmute { .. }
-            | Write::Schedule(_)
-            | Write::Cancel { .. } => 1,
+            | Write::Unmute { .. } => 1,
+            Write::Schedule(booking) if is_default(&booking.details) => 1,
+            Write::Cancel { portion, .. } if is_default(portion) => 1,
             _ => 2,
         }
     }
@@ -52,7 +73,11 @@ impl Command {
             token: it.token,
             since: it.since,
         });
-        Command { time, write, by }
+        Command { time, write, by, prepared: None }
+    }
+
+    pub fn with(self, prepared: Option<Prepared>) -> Command {
+        Command { prepared: prepared.map(Box::new), ..self }
     }
 
     /// The application version that every member must have before this is proposed.
@@ -87,6 +112,10 @@ impl Command {
             Write::Unmute { user } => ("unmute", user),
             Write::Schedule(booking) => ("schedule", &booking.name),
             Write::Cancel { .. } => return "cancel an appointment".into(),
+            Write::Uncancel { .. } => return "bring back an appointment".into(),
+            Write::Edit { .. } => return "change an appointment".into(),
+            Write::Rsvp { .. } => return "answer an invitation".into(),
+            Write::Sync { name } => ("sync", name),
         };
         match text.char_indices().nth(SHOWN_CHARACTERS) {
             Some((cut, _)) => format!("{verb} {:?}…", &text[..cut]),
@@ -125,9 +154,25 @@ enum CompactWrite {
     #[serde(rename = "M")]
     Unmute { user: String },
     #[serde(rename = "s")]
-    Schedule(Booking),
+    Schedule(#[serde(with = "CompactBooking")] Booking),
     #[serde(rename = "c")]
-    Cancel { id: AppointmentRef },
+    Cancel {
+        id: AppointmentRef,
+        #[serde(default, skip_serializing_if = "is_default", with = "as_json")]
+        portion: Portion,
+    },
+    #[serde(rename = "C")]
+    Uncancel { id: u64 },
+    #[serde(rename = "e")]
+    Edit {
+        id: AppointmentRef,
+        #[serde(with = "as_json")]
+        edit: Box<Edit>,
+    },
+    #[serde(rename = "a")]
+    Rsvp { id: AppointmentRef, reply: Rsvp, occurrence: Option<Timestamp> },
+    #[serde(rename = "y")]
+    Sync { name: String },
 }
 
 #[cfg(test)]
@@ -140,16 +185,23 @@ mod tests {
     #[test]
     fn commands_keep_their_encoding() {
         let time = Timestamp::from_millis(5);
-        let booking = Booking { name: "n".into(), start: time, end: time, participants: vec![] };
+        let booking = Booking {
+            name: "n".into(),
+            start: time,
+            end: time,
+            participants: vec![],
+            details: Default::default(),
+        };
+        let cancel = |id: &str| Write::Cancel { id: id.into(), portion: Portion::default() };
         let tweet = |reply_to| Write::Tweet { text: "hi".into(), reply_to };
         for (write, bytes) in [
             (tweet(None), &b"\x92\x05\x81\xa1t\x91\xa2hi"[..]),
             (Write::Unmute { user: "a".into() }, b"\x92\x05\x81\xa1M\x91\xa1a"),
             (Write::Schedule(booking), b"\x92\x05\x81\xa1s\x94\xa1n\x05\x05\x90"),
-            (Write::Cancel { id: "7".into() }, b"\x92\x05\x81\xa1c\x91\x07"),
-            (Write::Cancel { id: "x".into() }, b"\x92\x05\x81\xa1c\x91\xa1x"),
+            (cancel("7"), b"\x92\x05\x81\xa1c\x91\x07"),
+            (cancel("x"), b"\x92\x05\x81\xa1c\x91\xa1x"),
         ] {
-            let command = Command { time, write, by: None };
+            let command = Command { time, write, by: None, prepared: None };
             assert_eq!(command.version(), 1);
             assert_eq!(encode(&command), bytes);
             assert_eq!(decode::<Command>(bytes).unwrap(), command);
@@ -160,7 +212,7 @@ mod tests {
             (tweet(None), signer, b"\x93\x05\x81\xa1t\x91\xa2hi\x93\xa1d\x09\x07"),
             (Write::Delete { tweet: 3 }, None, b"\x92\x05\x81\xa1d\x91\x03"),
         ] {
-            let command = Command { time, write, by };
+            let command = Command { time, write, by, prepared: None };
             assert_eq!((command.version(), &encode(&command)[..]), (2, bytes));
             assert_eq!(decode::<Command>(bytes).unwrap(), command);
         }

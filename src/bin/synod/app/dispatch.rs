@@ -20,8 +20,15 @@ impl Service {
             Request::Tokens(name) => Reply::Tokens(self.tokens(&name, options).await?),
             Request::Blocks => Reply::Blocks(self.blocks(options).await?),
             Request::Log { from, limit } => Reply::Log(self.log(from, limit, options).await?),
-            Request::Appointments { user, from, to } => {
-                Reply::Appointments(self.appointments(user.as_deref(), from, to, options).await?)
+            Request::Appointments(selection) => {
+                Reply::Appointments(self.appointments(selection, options).await?)
+            }
+            Request::Free(search) => Reply::Free(self.free(search, options).await?),
+            Request::Clashes { booking, except } => {
+                Reply::Clashes(self.clashes(booking, except, options).await?)
+            }
+            Request::Import(import) => {
+                Reply::Imported(Box::pin(self.import(import, options)).await?)
             }
             Request::Matching(text) => Reply::Appointments(self.matching(text, options).await?),
             Request::Servers => Reply::Servers(self.servers_for(&options.actor)),

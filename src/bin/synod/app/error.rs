@@ -71,6 +71,12 @@ pub enum Code {
     Conflict,
     /// The name fits several appointments.
     Ambiguous,
+    /// Somebody else changed the appointment at the same moment.
+    Changed,
+    /// A calendar app's `If-Match` or `If-None-Match` does not hold.
+    PreconditionFailed,
+    /// A calendar app sent something other than an event.
+    Unsupported,
     /// The idempotency key was first used for another request.
     KeyReused,
     /// The request is larger than the limit.
@@ -101,7 +107,10 @@ impl Code {
             | Code::UnknownUser
             | Code::Conflict
             | Code::Ambiguous
+            | Code::Changed
             | Code::KeyReused => 409,
+            Code::PreconditionFailed => 412,
+            Code::Unsupported => 415,
             Code::TooLarge => 413,
             Code::Busy => 429,
             Code::Internal | Code::Failed => 500,

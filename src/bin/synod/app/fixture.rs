@@ -3,13 +3,12 @@
 use synod::{Context, Persistent, StateMachine};
 use tempfile::TempDir;
 
-use super::calendar::requests::appointments;
 use super::command::Command;
 use super::feed::requests::timeline;
 use super::history::model::Head;
 use super::history::sight::Sight;
 use super::state::{Published, State};
-use super::store::Access;
+use super::store::{Access, decode, encode};
 use super::time::Timestamp;
 use super::{Actor, Booking, Error, Secret, TokenHash, Write};
 
@@ -71,10 +70,15 @@ impl Fixture {
     }
 
     fn apply(&mut self, node: &str, actor: &Actor, write: Write) -> Result<u64, Error> {
+        self.decide(node, Command::new(hour(0), write, actor))
+    }
+
+    /// Applies a command that `node` took.
+    pub fn decide(&mut self, node: &str, command: Command) -> Result<u64, Error> {
         self.state.begin().unwrap();
         let mut context = Context::new(7, node, &self.members);
         context.version.application = self.application;
-        let verdict = self.state.apply(Command::new(hour(0), write, actor), &context);
+        let verdict = self.state.apply(decode(&encode(&command)).unwrap(), &context);
         self.state.end().unwrap();
         verdict.map_err(Error::from)
     }
@@ -96,11 +100,15 @@ impl Fixture {
     ) -> Result<u64, Error> {
         let ([start, end], participants) =
             (hours.map(hour), with.iter().map(|&n| n.into()).collect());
-        self.write(by, Write::Schedule(Booking { name: name.into(), start, end, participants }))
+        let details = Default::default();
+        self.write(
+            by,
+            Write::Schedule(Booking { name: name.into(), start, end, participants, details }),
+        )
     }
 
     pub fn cancel(&mut self, author: &str, which: &str) -> Result<u64, Error> {
-        self.write(author, Write::Cancel { id: which.into() })
+        self.write(author, Write::Cancel { id: which.into(), portion: Default::default() })
     }
 
     pub fn checkpoint(&mut self) {
@@ -110,11 +118,6 @@ impl Fixture {
     pub fn view(&self, reader: &str) -> Vec<String> {
         let page = timeline(&self.state, self.sight(reader), u64::MAX, 100).unwrap();
         page.tweets.into_iter().map(|tweet| tweet.text).collect()
-    }
-
-    pub fn calendar(&self, user: Option<&str>, [from, to]: [i64; 2]) -> Vec<u64> {
-        let found = appointments(&self.state, user, hour(from), hour(to)).unwrap();
-        found.appointments.iter().map(|appointment| appointment.id).collect()
     }
 
     pub fn head(&self) -> Head {

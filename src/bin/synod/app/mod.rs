@@ -46,7 +46,8 @@ mod users;
 
 pub use calendar::icalendar;
 pub use calendar::model::*;
-pub use calendar::rules::meant_by_number;
+pub use calendar::prepared::Precondition;
+pub use calendar::resources::{Pick, Resource, Resources};
 pub use cluster::model::*;
 pub use cluster::recovery::check_reset;
 pub use cluster::urls::Urls;
@@ -62,5 +63,5 @@ pub use people::requests::check_own;
 pub use people::secret::Secret;
 pub use reply::*;
 pub use request::*;
-pub use service::{Service, ServiceBuilder, Subscription};
+pub use service::{Service, ServiceBuilder, Subscription, offload};
 pub use users::UserId;

@@ -7,9 +7,12 @@ use std::io;
 
 use serde::{Deserialize, Serialize};
 
+use super::calendar::compact::{Compact, as_json};
+use super::calendar::refusal::{ambiguous, conflict};
 use super::feed::model::Filter;
 use super::people::rules::MAX_TOKENS;
-use super::{Appointment, AppointmentRef, Code, Error};
+use super::time::Timestamp;
+use super::{AppointmentRef, Code, Error};
 use crate::hosts::did_you_mean;
 
 /// The index of the event that a command became, or the rule that refused it.
@@ -28,12 +31,12 @@ pub enum Refusal {
     #[serde(rename = "NotScreened")]
     NotFiltered(Filter, String),
     Conflict {
-        appointments: Vec<Appointment>,
+        appointments: Vec<Compact>,
         people: Vec<String>,
     },
     NoAppointment(AppointmentRef),
     NotParticipant(u64),
-    Ambiguous(Vec<Appointment>),
+    Ambiguous(Vec<Compact>),
     /// As `UnknownUser`, where there are too many to list.
     UnknownAmongMany(String),
     Revoked,
@@ -44,6 +47,30 @@ pub enum Refusal {
     TooManyTokens(String),
     NoTweet(u64),
     NotAuthor(u64),
+    /// As `Conflict`, where a series is involved. Each date is a midnight in UTC.
+    ConflictOnDates {
+        appointments: Vec<Compact>,
+        people: Vec<String>,
+        dates: Vec<Timestamp>,
+        more: bool,
+    },
+    BlockedBy(String),
+    NotOrganizer(u64),
+    NotInvited(u64),
+    OwnInvitation(u64),
+    NoOccurrence(u64, Timestamp),
+    NotCancelled(u64),
+    ChangedSinceCancelled(u64),
+    /// The appointment is no longer what the change was worked out from.
+    Changed,
+    /// The calendar has exactly what is being imported.
+    Unchanged,
+    PreconditionFailed,
+    /// The resource with this name has the UID, or has another than was sent for it.
+    UidConflict(String),
+    TooIntricate,
+    /// What the command itself says, so its wording too is the same on every node.
+    Stated(#[serde(with = "as_json")] Box<Error>),
 }
 
 /// Why a command did not become an event.
@@ -112,10 +139,10 @@ impl From<Refusal> for Error {
                 refused(format!("{user} is not {}", done(filter)))
             }
             Refusal::Conflict { appointments, people } => {
-                let verb = if people.len() == 1 { "is" } else { "are" };
-                let (who, what) = (people.join(", "), list(&appointments));
-                let message = format!("{who} {verb} already booked: it overlaps {what}");
-                Error { appointments, people, ..Error::new(Code::Conflict, message) }
+                conflict(appointments, people, &[], false)
+            }
+            Refusal::ConflictOnDates { appointments, people, dates, more } => {
+                conflict(appointments, people, &dates, more)
             }
             Refusal::NoAppointment(AppointmentRef::Id(id)) => {
                 Error::new(Code::NotFound, format!("there is no appointment {id}"))
@@ -126,16 +153,45 @@ impl From<Refusal> for Error {
             Refusal::NotParticipant(id) => {
                 refused(format!("only a participant may cancel appointment {id}"))
             }
-            Refusal::Ambiguous(appointments) => {
-                let fits = list(&appointments);
-                let message = format!("that name fits several appointments; cancel by id: {fits}");
-                Error { appointments, ..Error::new(Code::Ambiguous, message) }
+            Refusal::Ambiguous(fits) => ambiguous(fits),
+            Refusal::BlockedBy(user) => {
+                refused(format!("{user} has blocked you, so you cannot book them"))
             }
+            Refusal::NotOrganizer(id) => {
+                refused(format!("only its organizer may change appointment {id}"))
+            }
+            Refusal::NotInvited(id) => refused(format!("you are not invited to appointment {id}")),
+            Refusal::OwnInvitation(id) => {
+                refused(format!("you organize appointment {id}, so cancel or move it instead"))
+            }
+            Refusal::NoOccurrence(id, time) => {
+                Error::new(Code::NotFound, format!("appointment {id} has no occurrence at {time}"))
+            }
+            Refusal::NotCancelled(id) => {
+                Error::new(Code::NotFound, format!("you have no cancelled appointment {id}"))
+            }
+            Refusal::ChangedSinceCancelled(id) => refused(format!(
+                "appointment {id} has been changed or replaced since it was cancelled"
+            )),
+            Refusal::Changed => {
+                let message = "the appointment changed in the meantime; look at it, and try again";
+                Error::new(Code::Changed, message)
+            }
+            Refusal::Unchanged => refused("the calendar has that already".into()),
+            Refusal::PreconditionFailed => Error::new(
+                Code::PreconditionFailed,
+                "the appointment is not as the request expects",
+            ),
+            Refusal::UidConflict(name) => {
+                let message =
+                    format!("a UID stays with one resource, and this conflicts with {name:?}");
+                Error::new(Code::Conflict, message)
+            }
+            Refusal::TooIntricate => {
+                let message = "that series has too many occurrences or exceptions; end it sooner";
+                Error::new(Code::TooLarge, message)
+            }
+            Refusal::Stated(error) => *error,
         }
     }
-}
-
-fn list(appointments: &[Appointment]) -> String {
-    let item = |Appointment { id, name, .. }: &Appointment| format!("{name:?} (id {id})");
-    appointments.iter().map(item).collect::<Vec<_>>().join(", ")
 }

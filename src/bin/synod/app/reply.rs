@@ -5,7 +5,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::calendar::model::{Appointment, Appointments};
+use super::calendar::model::{Appointment, Appointments, Clashes, FreeTimes, Imported};
 use super::cluster::model::{Acceptor, Faults, Servers, Stats};
 use super::error::Error;
 use super::feed::model::{Blocks, Timeline};
@@ -27,6 +27,9 @@ pub enum Reply {
     Blocks(Blocks),
     Log(Log),
     Appointments(Appointments),
+    Free(FreeTimes),
+    Clashes(Clashes),
+    Imported(Imported),
     Servers(Servers),
     Acceptor(Acceptor),
     Stats(Stats),
@@ -53,7 +56,7 @@ pub struct Committed {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>)]
     pub route: Option<synod::Route>,
-    /// What was booked or cancelled. In a batch, only a cancellation has it.
+    /// What was booked, changed or cancelled. In a batch, a booking does not have it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub appointment: Option<Box<Appointment>>,
     /// The token that the write gave out.

@@ -5,7 +5,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::calendar::model::{AppointmentRef, Booking};
+use super::calendar::model::{
+    AppointmentRef, Booking, Edit, Import, Portion, Rsvp, Search, Selection,
+};
 use super::cluster::model::{Fault, FaultKind, MemberRole, Seat};
 use super::people::model::{Actor, TokenHash};
 use super::time::Timestamp;
@@ -36,10 +38,16 @@ pub enum Request {
     Blocks,
     /// `Reply::Log`: the events from the index `from` on, or from the first.
     Log { from: Option<u64>, limit: Option<usize> },
-    /// `Reply::Appointments`: those of `user`, or everyone's, that overlap `from..to`.
-    Appointments { user: Option<String>, from: Option<Timestamp>, to: Option<Timestamp> },
+    /// `Reply::Appointments`.
+    Appointments(Selection),
     /// `Reply::Appointments`: those of the user that have this id or this name.
     Matching(String),
+    /// `Reply::Free`.
+    Free(Search),
+    /// `Reply::Clashes`: what `booking` would overlap, leaving the appointment `except` aside.
+    Clashes { booking: Booking, except: Option<u64> },
+    /// `Reply::Imported`.
+    Import(Import),
     /// `Reply::Servers`.
     Servers,
     /// `Reply::Acceptor`, with all its votes or that of one slot.
@@ -135,6 +143,45 @@ pub enum Write {
     Unmute { user: String },
     /// Books an appointment.
     Schedule(Booking),
-    /// Cancels one of the author's appointments.
-    Cancel { id: AppointmentRef },
+    /// Cancels one of the author's appointments, or some of its occurrences.
+    Cancel {
+        id: AppointmentRef,
+        #[serde(flatten)]
+        portion: Portion,
+    },
+    /// Undoes the last cancellation of an appointment.
+    Uncancel { id: u64 },
+    /// Changes an appointment that the author organizes.
+    Edit {
+        id: AppointmentRef,
+        #[serde(flatten)]
+        edit: Box<Edit>,
+    },
+    /// Answers an invitation, or one of its occurrences.
+    Rsvp {
+        id: AppointmentRef,
+        reply: Rsvp,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        occurrence: Option<Timestamp>,
+    },
+    /// Stands for what a file or a calendar app sent. A batch cannot hold it.
+    Sync { name: String },
+}
+
+impl Write {
+    pub fn is_of_calendar(&self) -> bool {
+        use Write::*;
+        matches!(
+            self,
+            Schedule(_) | Cancel { .. } | Uncancel { .. } | Edit { .. } | Rsvp { .. } | Sync { .. }
+        )
+    }
+
+    /// Whether the node that takes it works it out from the appointment as that stands.
+    pub fn builds_on_state(&self) -> bool {
+        match self {
+            Write::Cancel { portion, .. } => *portion != Portion::default(),
+            other => matches!(other, Write::Edit { .. }),
+        }
+    }
 }

@@ -13,7 +13,8 @@
 //! | `t`, `r` | `feed::tables` |
 //! | `i`, `m` | `inbox::tables` |
 //! | `u` | `people::tables` |
-//! | `a`, `p`, `n` | `calendar::tables` |
+//! | `A`, `B`, `C`, `K`, `O`, `S`, `U`, `n` | `calendar::tables` |
+//! | `a`, `p` | `calendar::version_1` |
 //!
 //! Until the cluster has agreed on application version 2, a node may go back to version 1. So until
 //! then the verdicts, the events and the rows are exactly those of version 1.
@@ -28,7 +29,8 @@ use serde::{Deserialize, Serialize};
 use synod::{Context, Deferred, Export, Persistent, StateMachine};
 use tokio::sync::watch;
 
-use super::calendar::rules::{cancel, schedule};
+use super::calendar::rules::Rules;
+use super::calendar::tables::{Calendar, Tables};
 use super::command::{Command, Signer};
 use super::feed::model::Filter;
 use super::feed::rules::{add_filter, delete, remove_filter, thread_of};
@@ -53,6 +55,7 @@ pub struct State {
     pub(super) users: Users,
     pub(super) history: History,
     pub(super) feed: Feed,
+    pub(super) calendar: Calendar,
     pub(super) search: SharedIndex,
     pub(super) directory: PathBuf,
     published: Published,
@@ -85,21 +88,34 @@ struct Summary {
 impl State {
     /// Opens the state in `directory`. `published` hears of it, and of each batch of events.
     pub fn open(directory: &Path, access: Access, published: Published) -> io::Result<State> {
-        let (store, (users, history, feed)) = (Store::open(directory, access)?, Default::default());
+        let (store, (users, history, feed, calendar)) =
+            (Store::open(directory, access)?, Default::default());
         let (search, directory) = (SharedIndex::default(), directory.to_owned());
-        let mut state =
-            State { store, users, history, feed, search, directory, published, failure: None };
+        let mut state = State {
+            store,
+            users,
+            history,
+            feed,
+            calendar,
+            search,
+            directory,
+            published,
+            failure: None,
+        };
         state.load_summary()?;
         Ok(state)
     }
 
     fn decide(
         &mut self,
-        Command { time, write, by }: Command,
+        Command { time, write, by, prepared }: Command,
         context: &Context,
     ) -> Result<u64, ApplyError> {
         use Filter::{Block, Mute};
-        let State { store, users, history, feed, .. } = self;
+        let State { store, users, history, feed, calendar, .. } = self;
+        if context.version.application >= 2 {
+            Tables { store, users, calendar }.migrate()?;
+        }
         let at = &signed(context, users, by.as_ref(), &write)?;
         let token =
             |hash, device| StoredToken { id: history.next_index(), hash, device, created: time };
@@ -141,10 +157,15 @@ impl State {
             Write::Unmute { user } => {
                 Effect::Unmute { user: remove_filter(feed, users, at, Mute, &user)? }
             }
-            Write::Schedule(booking) => {
-                Effect::Schedule(schedule(store, users, at, history.next_index(), time, booking)?)
+            Write::Schedule(_)
+            | Write::Cancel { .. }
+            | Write::Uncancel { .. }
+            | Write::Edit { .. }
+            | Write::Rsvp { .. }
+            | Write::Sync { .. } => {
+                let (tables, index) = (Tables { store, users, calendar }, history.next_index());
+                Rules { tables, feed, context: at, index, time }.decide(write, prepared)?
             }
-            Write::Cancel { id } => Effect::Cancel(cancel(store, users, at.author, id)?),
         };
         Ok(self.record(at, time, effect)?)
     }
@@ -190,6 +211,7 @@ impl State {
         let names = users.into_iter().map(|(name, _)| name);
         self.users = Users::new(names, self.published.roster.clone());
         self.users.people.load(&self.store)?;
+        self.calendar = Calendar::load(&self.store.view()?, &self.users)?;
         self.published.revised.store(applied, Ordering::Release);
         self.announce();
         Ok(())

@@ -49,6 +49,11 @@ impl Timestamp {
         self.0
     }
 
+    /// One millisecond later.
+    pub fn next(self) -> Timestamp {
+        Timestamp::from_millis(self.0 + 1)
+    }
+
     /// The instant at which local clocks show `minutes` past midnight on `date`. 1,440 is 24:00.
     pub fn from_local(date: Date, minutes: u32) -> Result<Timestamp, LocalTimeError> {
         let shown = date.0.and_time(NaiveTime::MIN) + TimeDelta::minutes(minutes.into());
@@ -76,6 +81,15 @@ impl Timestamp {
     /// The day on which this falls in the local zone.
     pub fn local_date(self) -> Date {
         Date(self.local().date_naive())
+    }
+
+    /// What local clocks show, in seconds since midnight.
+    pub fn local_seconds(self) -> u32 {
+        chrono::Timelike::num_seconds_from_midnight(&self.local())
+    }
+
+    pub fn utc_date(self) -> Date {
+        Date(self.utc().date_naive())
     }
 
     /// This in the local zone, by a `strftime` pattern such as `%a %-d %b %H:%M %:z`.
@@ -190,6 +204,16 @@ impl Date {
         self.0.month()
     }
 
+    /// From 1.
+    pub fn day(self) -> u32 {
+        self.0.day()
+    }
+
+    /// The same day so many months later, or that month's last.
+    pub fn plus_months(self, months: u32) -> Date {
+        Date(self.0 + chrono::Months::new(months))
+    }
+
     /// The day of the week, from 0 for Monday to 6 for Sunday.
     pub fn weekday(self) -> u32 {
         self.0.weekday().num_days_from_monday()
@@ -208,6 +232,21 @@ impl Date {
 impl fmt::Display for Date {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
+    }
+}
+
+/// The name of the system's zone, such as `Europe/Berlin`. Failing that, its offset at present.
+pub fn local_zone() -> String {
+    let linked = || Some(std::fs::read_link("/etc/localtime").ok()?.to_str()?.to_owned());
+    let noted = || std::fs::read_to_string("/etc/timezone").ok();
+    let setting = std::env::var("TZ").ok().or_else(linked).or_else(noted).unwrap_or_default();
+    let name =
+        setting.trim().trim_start_matches(':').rsplit("zoneinfo/").next().unwrap_or_default();
+    let is_zone = jiff::tz::TimeZone::get(name).is_ok()
+        || name.contains(',') && jiff::tz::TimeZone::posix(name).is_ok();
+    match Timestamp::now().format_local("UTC%:z") {
+        _ if is_zone && name != "Etc/UTC" => name.into(),
+        offset => offset.trim_end_matches("+00:00").into(),
     }
 }
 

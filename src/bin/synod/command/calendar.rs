@@ -1,9 +1,10 @@
-//! The arguments of `schedule`, `cancel`, `calendar` and `myview`.
+//! The arguments of `schedule`, `calendar`, `myview` and `free`.
 
-use super::context::{Context, Parsed};
+use super::context::{Context, MYSELF, Parsed};
 use super::when::{self, Scanner, plain_text};
 use super::words::Words;
-use crate::app::{AppointmentRef, Booking, Request};
+use crate::app::time::Timestamp;
+use crate::app::{Booking, Details, Request, Search, Selection, Span};
 use crate::hosts::did_you_mean;
 
 /// Words that change the meaning of a day or a time after them. At the end of an unquoted name, one
@@ -14,20 +15,40 @@ const MODIFIERS: &str = "after before by daily each every except first following
 
 pub fn booking(words: &mut Words, context: &Context) -> Parsed<Booking> {
     let name = name(words, context)?;
-    let rest = plain_text(&words.by_ref().collect::<Vec<_>>().join(" "));
-    let mut text = Scanner(&rest);
-    let [start, end] =
-        when::span(&mut text, context).map_err(|reason| match name.contains(' ') {
+    let (rest, [_, location, notes]) = texts(&Vec::from_iter(words.by_ref()), false);
+    let (Span { start, end }, details, rest) =
+        when::timing(&rest, context).map_err(|reason| match name.contains(' ') {
             true => format!("{reason} (the name was read as {name:?}; quote it if it is longer)"),
             false => reason,
         })?;
-    Ok(Booking { name, start, end, participants: participants(text, words)? })
+    let mut details = Details { location, notes, ..details };
+    let participants = participants(Scanner(&rest), &mut details, words)?;
+    Ok(Booking { name, start, end, participants, details })
+}
+
+/// What comes before the first of `name`, `place` and `notes`, and the text after each of them. The
+/// notes run to the end.
+pub fn texts(words: &[&str], with_name: bool) -> (String, [Option<String>; 3]) {
+    let (mut before, mut texts, mut current) = (Vec::new(), [const { None::<Vec<&str>> }; 3], None);
+    for &word in words {
+        let field = match word.to_lowercase().trim_end_matches(':') {
+            "name" if with_name => Some(0),
+            "place" | "location" | "where" => Some(1),
+            "notes" | "note" => Some(2),
+            _ => None,
+        };
+        match field.filter(|&it| texts[it].is_none() && current != Some(2)) {
+            Some(field) => (texts[field], current) = (Some(Vec::new()), Some(field)),
+            None => current.and_then(|it| texts[it].as_mut()).unwrap_or(&mut before).push(word),
+        }
+    }
+    (plain_text(&before.join(" ")), texts.map(|text| text.map(|words| words.join(" "))))
 }
 
 /// The first word, and those after it up to where the time begins.
 fn name(words: &mut Words, context: &Context) -> Parsed<String> {
     let mut name = vec![words.require("NAME")?];
-    while !when::starts_span(Scanner(&plain_text(&words.ahead())), context) {
+    while !when::starts_time(Scanner(&plain_text(&words.ahead())), context) {
         let Some(word) = words.next() else {
             let misspelt = name[1..].iter().find(|word| when::near_day(word).is_some());
             return Err(words.misuse(when::not_a_day(misspelt.or(name.get(1)).unwrap_or(&""))));
@@ -53,8 +74,8 @@ fn name(words: &mut Words, context: &Context) -> Parsed<String> {
     Ok(name.join(" "))
 }
 
-/// `bob,carol`, `with bob and carol` or `bob & @carol`.
-fn participants(text: Scanner, words: &Words) -> Parsed<Vec<String>> {
+/// `bob,carol`, `with bob and carol` or `bob & @carol`, among which may be `free` and `private`.
+pub fn participants(text: Scanner, details: &mut Details, words: &Words) -> Parsed<Vec<String>> {
     let is_separator = |character: char| character.is_whitespace() || ",;&".contains(character);
     let is_filler =
         |word: &&str| ["", "with", "and"].iter().any(|it| it.eq_ignore_ascii_case(word));
@@ -69,16 +90,53 @@ fn participants(text: Scanner, words: &Words) -> Parsed<Vec<String>> {
         }
         _ => Err(words.misuse(format!("did not expect {word:?} after the end"))),
     };
-    users.map(user).collect()
+    let mut names = Vec::new();
+    for word in users {
+        match &*word.to_lowercase() {
+            flag @ ("free" | "busy") => details.free = Some(flag == "free"),
+            flag @ ("private" | "public") => details.private = Some(flag == "private"),
+            _ => names.push(user(word)?),
+        }
+    }
+    Ok(names)
 }
 
-/// What is to be cancelled, and whether a `#` marked it as an id.
-pub fn cancellation(words: &mut Words) -> Parsed<(AppointmentRef, bool)> {
-    let text = words.rest("NAME or ID")?;
-    Ok(match text.strip_prefix('#').map(AppointmentRef::from) {
-        Some(id @ AppointmentRef::Id(_)) => (id, true),
-        _ => (text.as_str().into(), false),
-    })
+/// `USER,USER DAY [START END] [LENGTH]`. Whoever asks is among the users.
+pub fn search(words: &mut Words, context: &Context) -> Parsed<Search> {
+    let mut names = Vec::new();
+    let is_time = |mut text: Scanner| {
+        when::starts_period(text, context) || {
+            text.phrase("for");
+            when::length(&mut text).is_some()
+        }
+    };
+    while !is_time(Scanner(&plain_text(&words.ahead())))
+        && let Some(word) = words.next()
+    {
+        names.push(word);
+    }
+    let mut users = participants(Scanner(&names.join(" ")), &mut Details::default(), words)?;
+    users.insert(0, MYSELF.into());
+    let rest = plain_text(&Vec::from_iter(words.by_ref()).join(" "));
+    let (mut text, mut with_hours) = (Scanner(&rest), Scanner(&rest));
+    let [from, to] = when::period(&mut text, context)?;
+    let (from, to) = if when::starts_span(text, context) && when::length(&mut { text }).is_none() {
+        let Span { start, end } = when::span(&mut with_hours, context, None)?.span;
+        text = with_hours;
+        (start, end)
+    } else {
+        // What is over already suits nobody.
+        let soon = Timestamp::from_millis((context.now.millis() / 300_000 + 1) * 300_000);
+        let from =
+            from.filter(|&from| from > soon || to.is_some_and(|to| to <= soon)).unwrap_or(soon);
+        (from, to.or(when::first_instant(from.local_date().plus_days(7))).unwrap_or(from))
+    };
+    text.phrase("for");
+    let minutes = when::length(&mut text).map(|it| it.days * 24 * 60 + it.minutes);
+    match text.next_word() {
+        "" => Ok(Search { users, from, to, minutes, except: None }),
+        extra => Err(words.misuse(format!("{extra:?} is not a length; try 45min or 1h30"))),
+    }
 }
 
 /// The user whose calendar is wanted, or `None` for everybody's.
@@ -95,7 +153,7 @@ pub fn listing(user: Option<String>, words: &mut Words, context: &Context) -> Pa
     let mut text = Scanner(&rest);
     let [from, to] = when::period(&mut text, context)?;
     match text.next_word() {
-        "" => Ok(Request::Appointments { user, from, to }),
+        "" => Ok(Request::Appointments(Selection { user, from, to, declined: false })),
         _ if from.is_none() && to.is_none() => Err(when::not_a_day(text.next_word())),
         extra => Err(words.misuse(format!("did not expect {extra:?}"))),
     }

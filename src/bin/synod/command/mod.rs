@@ -5,6 +5,7 @@
 //! or an hour is free is decided by the log. [`COMMANDS`] describes the language for help and
 //! completion.
 
+mod amendment;
 mod calendar;
 mod context;
 mod faults;
@@ -16,11 +17,13 @@ mod tests;
 mod when;
 mod words;
 
+pub use amendment::Amendment;
 pub use context::{Context, MYSELF};
 pub use table::{COMMANDS, Scope, Spec};
 
-use crate::app::{AppointmentRef, MAX_LIMIT, MemberRole, Request, Seat, Write};
+use crate::app::{MAX_LIMIT, MemberRole, Request, Rsvp, Seat, Write};
 use crate::hosts::parse_role;
+use amendment::Action;
 use context::Parsed;
 use words::Words;
 
@@ -29,8 +32,13 @@ use words::Words;
 pub enum Command {
     /// Something that the node carries out.
     Request(Request),
-    /// `cancel` with digits alone, which could be an id or a name.
-    CancelNumber(u64),
+    /// A change to an appointment that has to be looked up first.
+    Amend(Box<Amendment>),
+    /// The import of a file, whose times are in `zone` unless they name one.
+    Import {
+        path: String,
+        zone: Option<String>,
+    },
     /// The newest events of the log.
     LogTail(Option<usize>),
     /// The page after the last one shown.
@@ -71,9 +79,14 @@ pub fn parse_words(name: &str, words: &[String], context: &Context) -> Parsed<Co
     let command = match spec.name {
         "view" if words.accept("log") => log(&mut words)?,
         "log" => log(&mut words)?,
-        "cancel" => match calendar::cancellation(&mut words)? {
-            (AppointmentRef::Id(number), false) => Command::CancelNumber(number),
-            (id, _) => Command::Request(Request::Write(Write::Cancel { id })),
+        "cancel" => amendment::plain(Action::Cancel, &mut words, context)?,
+        "accept" => amendment::plain(Action::Answer(Rsvp::Accepted), &mut words, context)?,
+        "decline" => amendment::plain(Action::Answer(Rsvp::Declined), &mut words, context)?,
+        "move" => amendment::shift(&mut words, context)?,
+        "edit" => amendment::edit(&mut words, context)?,
+        "import" => Command::Import {
+            path: words.require("FILE")?.into(),
+            zone: words.next().map(Into::into),
         },
         "more" => Command::More,
         "trace" => Command::Trace(words.is_empty() || words.choice(&["on", "off"])? == "on"),
@@ -111,6 +124,8 @@ fn request(name: &str, words: &mut Words, context: &Context) -> Parsed<Request> 
         "unmute" => Request::Write(Write::Unmute { user: words.name("USER")? }),
         "blocklist" => Request::Blocks,
         "schedule" => Request::Write(Write::Schedule(calendar::booking(words, context)?)),
+        "uncancel" => Request::Write(Write::Uncancel { id: words.index("ID")? }),
+        "free" => Request::Free(calendar::search(words, context)?),
         "calendar" => calendar::listing(calendar::whose(words, context)?, words, context)?,
         "myview" => calendar::listing(Some(MYSELF.to_owned()), words, context)?,
         "servers" => Request::Servers,

@@ -128,20 +128,53 @@ pub static COMMANDS: &[Spec] = &[
         .explained(
             "You always take part, and nobody can be in two appointments at once. DAY is today, \
              tomorrow, a weekday or a date. END is a time or a length, and may have a day of its \
-             own. Times are in your own zone unless you name another. The reply shows what was \
-             understood.",
+             own. Times are in your own zone unless you name another. In place of the times, \
+             `all day` books whole days. A series adds `every week`, `every mon and thu` or the \
+             like, and then `until DAY` or `10 times`. Last may come `free`, `private`, `place \
+             TEXT` and `notes TEXT`. The reply shows what was understood.",
             &[
                 "schedule standup 2027-01-12 09:00 09:30 bob,carol",
                 "schedule \"Design review\" fri 4pm 5:30pm bob",
                 "schedule lunch with Sam next fri 12-1pm",
                 "schedule call tomorrow 3pm Europe/Berlin for 45min with bob and carol",
                 "schedule release 12 Jan 2027 22:00 wed 02:00",
+                "schedule retro every other fri 3-4pm 6 times with bob place Room 4",
+                "schedule holiday 2 Aug to 13 Aug all day private",
             ],
         ),
-    Spec::new(CALENDAR, "cancel", "NAME|ID", "Cancel an appointment of yours").explained(
+    Spec::new(CALENDAR, "cancel", "NAME|ID [on DAY]", "Cancel an appointment of yours").explained(
         "Any participant may cancel. If the name fits several, they are listed with their ids. \
-         A number that is one appointment's id and another's name needs a # to be the id.",
-        &["cancel standup", "cancel 12"],
+         A number that is one appointment's id and another's name needs a # to be the id. Of a \
+         series, `on DAY` cancels one occurrence, and `from DAY on` the later ones too.",
+        &["cancel standup", "cancel 12", "cancel retro on next fri"],
+    ),
+    Spec::new(CALENDAR, "uncancel", "ID", "Undo a cancellation")
+        .explained("Everybody must still be free.", &["uncancel 12"]),
+    Spec::new(CALENDAR, "move", "NAME|ID [on DAY] to WHEN", "Move an appointment").explained(
+        "WHEN is as for `schedule`. The day, the start and the length stay unless you name them. \
+         For a series, say which occurrences: `on DAY`, `from DAY on` or `all`.",
+        &["move lunch to 1pm", "move retro on fri to thu 2-3pm", "move standup all to 09:15"],
+    ),
+    Spec::new(CALENDAR, "edit", "NAME|ID [on DAY] CHANGES", "Change an appointment").explained(
+        "CHANGES are any of `every ...` or `once`, `free` or `busy`, `private` or `public`, `with \
+         USER,USER` or `alone`, and then `name TEXT`, `place TEXT` and `notes TEXT`. They hold for \
+         a whole series unless you add `on DAY` or `from DAY on`.",
+        &["edit retro place Room 5", "edit 12 with bob,carol name Design review"],
+    ),
+    Spec::new(CALENDAR, "accept", "NAME|ID [on DAY]", "Accept an invitation")
+        .explained("An invitation holds your time until you decline it.", &["accept retro"]),
+    Spec::new(CALENDAR, "decline", "NAME|ID [on DAY]", "Decline an invitation")
+        .explained("It goes ahead for the others.", &["decline 12", "decline retro on fri"]),
+    Spec::new(CALENDAR, "free", "USER,USER DAY [LENGTH]", "Find a time that suits all").explained(
+        "Lists the stretches in which you and those users are all free for LENGTH, or for half \
+         an hour. In place of DAY, give `next week`, a range of days, or a day with its hours.",
+        &["free bob,carol tomorrow 1h", "free bob fri 9am-5pm 45min"],
+    ),
+    Spec::new(CALENDAR, "import", "FILE [ZONE]", "Import an iCalendar file").explained(
+        "Adds the events of an .ics file to your calendar, and names all that it skips or has \
+         to assume. A second import of a file changes nothing. Times that name no zone are read \
+         in the file's own, or else in ZONE or yours.",
+        &["import work.ics"],
     ),
     Spec::new(CALENDAR, "calendar", "[USER|all] [from DAY] [to DAY]", "List appointments")
         .explained(

@@ -219,8 +219,8 @@ fn names_may_be_quoted_and_participants_spaced() {
         assert_eq!(booking.name, name);
         assert_eq!(booking.participants, ["Bob", "carol"]);
     }
-    let cancel = |id| Request::Write(Write::Cancel { id });
-    assert_eq!(command("cancel 12"), Command::CancelNumber(12));
+    let cancel = |id| Request::Write(Write::Cancel { id, portion: Default::default() });
+    assert!(matches!(command("cancel 12"), Command::Amend(_)));
     assert_eq!(request("cancel #12"), cancel(AppointmentRef::Id(12)));
     assert_eq!(
         request("cancel Design review"),
@@ -231,7 +231,11 @@ fn names_may_be_quoted_and_participants_spaced() {
 #[test]
 fn a_calendar_range_includes_both_its_days() {
     let midnight = |day| Timestamp::from_local(Date::new(2027, 1, day).unwrap(), 0).ok();
-    let expected = Request::Appointments { user: None, from: midnight(6), to: midnight(9) };
+    let expected = Request::Appointments(crate::app::Selection {
+        from: midnight(6),
+        to: midnight(9),
+        ..Default::default()
+    });
     assert_eq!(request("calendar all from today to fri"), expected);
 }
 
@@ -286,6 +290,7 @@ fn word() -> impl Strategy<Value = String> {
         "add|move|from|to|all|off|log|last|before|fri|today|jan|dec|pm|ms|%|-|\"|“|’",
         "[0-9]{1,4}([-/.:][0-9]{1,4}){0,2}(am|pm|%|ms|th|utc[-+][0-9é]{0,2})?",
         "next|week|in|for|the|of|tonight|noon|1h|999w|\\(|\\)|ET|EDT|Asia/Tokyo|T09:00Z|since|month",
+        "every|other|weekly|until|times|all day|on|last|2nd|weekday|of the month|place|with",
         "9999-12-31|0001-01-01|24:00|00:00|18446744073709551616",
         "(?s).{0,6}",
     ]

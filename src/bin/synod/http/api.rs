@@ -1,12 +1,15 @@
 //! What the handlers share.
 
+use std::sync::Arc;
+
 use tokio::sync::{Semaphore, watch};
 
 use super::auth::Tokens;
 use super::budget::ResponseBudget;
 use super::tail::Tail;
 use super::writability::Writability;
-use crate::app::{Code, Error, Service};
+use crate::app::Service;
+pub(super) use crate::app::offload;
 
 /// The most that all batches under way may hold together.
 const BATCH_BUDGET_BYTES: usize = 64 << 20;
@@ -17,8 +20,8 @@ pub(super) struct Api {
     pub metrics_token: String,
     /// Becomes true when the server stops, which ends every stream.
     pub stopping: watch::Receiver<bool>,
-    /// A permit for each byte of the batches that are under way.
-    pub batch_bytes: Semaphore,
+    /// A permit for each byte of the batches and imports that are under way.
+    pub batch_bytes: Arc<Semaphore>,
     pub responses: ResponseBudget,
     pub tail: Tail,
     pub writability: Writability,
@@ -30,7 +33,7 @@ impl Api {
         Api {
             tail: Tail::start(service.clone()),
             writability: Writability::start(service.clone()),
-            batch_bytes: Semaphore::new(BATCH_BUDGET_BYTES),
+            batch_bytes: Semaphore::new(BATCH_BUDGET_BYTES).into(),
             responses: ResponseBudget::new(),
             service,
             calendar_token: tokens.calendar.clone(),
@@ -38,12 +41,4 @@ impl Api {
             stopping,
         }
     }
-}
-
-/// Does `work` on another thread than the one that serves connections.
-pub(super) async fn offload<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
-) -> Result<T, Error> {
-    let done = tokio::task::spawn_blocking(work).await;
-    done.map_err(|error| Error::new(Code::Internal, error.to_string()))?
 }

@@ -15,11 +15,12 @@ use ureq::{Agent, Body};
 use super::extract::IDEMPOTENCY_KEY;
 use super::render::to_json;
 use super::routes::backup::STALE;
+use super::routes::import::ImportLine;
 use super::routes::streams::KEEP_ALIVE;
 use super::trust::{self, Trust};
 use crate::app::{
     Code, Connection, Done, Error, ErrorReply, FaultKind, LiveEvent, MemberRole, Notice, Only,
-    Options, Reply, Request, Servers, Stream, Write,
+    Options, Progress, Reply, Request, Servers, Stream, Write,
 };
 use crate::hosts::Url;
 
@@ -166,6 +167,17 @@ impl Client {
         Ok(Box::new(lines.map_while(Result::ok).filter_map(data).map_while(Result::ok)))
     }
 
+    fn follow_import(&self, body: impl Read, progress: &Progress) -> Result<Reply, Error> {
+        for line in serde_json::Deserializer::from_reader(BufReader::new(body)).into_iter() {
+            match line.map_err(|error| self.unavailable(error))? {
+                ImportLine::Progress { done, total } => progress.set(done, total),
+                ImportLine::Failed(reply) => return Err(reply.error),
+                ImportLine::Finished(counts) => return Ok(Reply::Imported(counts)),
+            }
+        }
+        Err(self.unavailable("the import broke off"))
+    }
+
     fn unavailable(&self, cause: impl Display) -> Error {
         let cause = cause.to_string();
         let cause = cause.trim_start_matches("io: ");
@@ -199,7 +211,10 @@ impl Connection for Client {
             Request::Tokens(_) => self.parse(body).map(Reply::Tokens),
             Request::Blocks => self.parse(body).map(Reply::Blocks),
             Request::Log { .. } => self.parse(body).map(Reply::Log),
-            Request::Appointments { .. } | Request::Matching(_) => {
+            Request::Free(_) => self.parse(body).map(Reply::Free),
+            Request::Clashes { .. } => self.parse(body).map(Reply::Clashes),
+            Request::Import(import) => self.follow_import(body, &import.progress),
+            Request::Appointments(_) | Request::Matching(_) => {
                 self.parse(body).map(Reply::Appointments)
             }
             Request::Servers => self.parse(body).map(Reply::Servers),
@@ -244,7 +259,7 @@ impl Connection for Client {
 struct Target {
     method: Method,
     path: String,
-    body: String,
+    body: Vec<u8>,
 }
 
 impl Target {
@@ -278,7 +293,21 @@ impl Target {
                 Write::Mute { user } => put("/v1/mutes").segment(user),
                 Write::Unmute { user } => delete("/v1/mutes").segment(user),
                 Write::Schedule(booking) => post("/v1/appointments").json(booking),
-                Write::Cancel { id } => delete("/v1/appointments").segment(&id.to_string()),
+                Write::Cancel { id, portion } => delete("/v1/appointments")
+                    .segment(&id.to_string())
+                    .query("occurrence", portion.occurrence)
+                    .query("scope", portion.scope.map(|it| to_json(&it).replace('"', ""))),
+                Write::Uncancel { id } => {
+                    post("/v1/appointments").segment(&id.to_string()).segment("restore")
+                }
+                Write::Edit { id, edit } => Target::new(Method::PATCH, "/v1/appointments")
+                    .segment(&id.to_string())
+                    .json(edit),
+                Write::Rsvp { id, reply, occurrence } => put("/v1/appointments")
+                    .segment(&id.to_string())
+                    .segment("reply")
+                    .json(&json!({ "reply": reply, "occurrence": occurrence })),
+                Write::Sync { .. } => unreachable!("only a node makes this write"),
             },
             Request::Timeline { limit, before, only } => {
                 let page = get("/v1/timeline").query("limit", *limit).query("before", *before);
@@ -298,10 +327,25 @@ impl Target {
             Request::Log { from, limit } => {
                 get("/v1/log").query("from", *from).query("limit", *limit)
             }
-            Request::Appointments { user, from, to } => get("/v1/appointments")
-                .query("user", user.as_ref())
-                .query("from", *from)
-                .query("to", *to),
+            Request::Appointments(selection) => get("/v1/appointments")
+                .query("user", selection.user.as_ref())
+                .query("from", selection.from)
+                .query("to", selection.to)
+                .query("declined", selection.declined.then_some(true)),
+            Request::Free(search) => get("/v1/free")
+                .query("users", Some(search.users.join(",")))
+                .query("from", Some(search.from))
+                .query("to", Some(search.to))
+                .query("minutes", search.minutes)
+                .query("except", search.except),
+            Request::Clashes { booking, except } => {
+                post("/v1/appointments/check").query("except", *except).json(booking)
+            }
+            Request::Import(import) => {
+                Target { body: import.file.to_vec(), ..post("/v1/appointments/import") }
+                    .query("zone", import.zone.as_ref())
+                    .query("progress", Some(true))
+            }
             Request::Matching(text) => get("/v1/appointments").query("matching", Some(text)),
             Request::Servers => get("/v1/servers"),
             Request::Acceptor { slot } => get("/v1/acceptor").query("slot", *slot),
@@ -324,7 +368,7 @@ impl Target {
     }
 
     fn new(method: Method, path: &str) -> Target {
-        Target { method, path: path.to_owned(), body: String::new() }
+        Target { method, path: path.to_owned(), body: Vec::new() }
     }
 
     fn segment(self, segment: &str) -> Target {
@@ -341,7 +385,7 @@ impl Target {
     }
 
     fn json(self, body: &impl Serialize) -> Target {
-        Target { body: to_json(body), ..self }
+        Target { body: to_json(body).into(), ..self }
     }
 }
 

@@ -66,14 +66,20 @@ impl Call {
     }
 
     pub async fn execute(&self, request: Request) -> Result<Reply, Error> {
-        let (service, mut options) = (&self.api.service, self.options.clone());
+        let is_urgent = fails_when_late(&request, &self.options);
+        let options = if is_urgent { self.patient() } else { self.options.clone() };
+        self.api.service.execute(request, options).await
+    }
+
+    /// The options for a request that fails if it runs out of time.
+    pub fn patient(&self) -> Options {
+        let mut options = self.options.clone();
         if options.timeout.is_some_and(|timeout| timeout < MIN_TIMEOUT)
-            && fails_when_late(&request, &options)
-            && service.servers().writable
+            && self.api.service.servers().writable
         {
             options.timeout = Some(MIN_TIMEOUT);
         }
-        service.execute(request, options).await
+        options
     }
 }
 
@@ -88,8 +94,10 @@ fn fails_when_late(request: &Request, options: &Options) -> bool {
         | Request::Blocks
         | Request::Matching(_)
         | Request::Log { .. }
-        | Request::Appointments { .. } => !options.stale,
-        Request::Lead => true,
+        | Request::Free(_)
+        | Request::Clashes { .. }
+        | Request::Appointments(_) => !options.stale,
+        Request::Lead | Request::Import(_) => true,
         _ => false,
     }
 }
@@ -192,8 +200,8 @@ impl<T: Serialize + DeserializeOwned, S: Sync> FromRequest<S> for Json<T> {
     }
 }
 
-/// Reads a whole body of UTF-8, without its byte-order mark.
-pub(super) async fn read_text(body: Body, limit_bytes: usize) -> Result<String, Error> {
+/// Reads a whole body.
+pub(super) async fn read_bytes(body: Body, limit_bytes: usize) -> Result<Vec<u8>, Error> {
     let too_large =
         || Error::new(Code::TooLarge, format!("this route takes at most {limit_bytes} bytes"));
     if body.size_hint().lower() > limit_bytes as u64 {
@@ -211,7 +219,12 @@ pub(super) async fn read_text(body: Body, limit_bytes: usize) -> Result<String, 
         Ok(())
     };
     timeout(BODY_TIMEOUT, reading).await.map_err(|_| render::too_slow("body", BODY_TIMEOUT))??;
-    let mut text = String::from_utf8(bytes)
+    Ok(bytes)
+}
+
+/// Reads a whole body of UTF-8, without its byte-order mark.
+pub(super) async fn read_text(body: Body, limit_bytes: usize) -> Result<String, Error> {
+    let mut text = String::from_utf8(read_bytes(body, limit_bytes).await?)
         .map_err(|error| Error::invalid(format!("the body is not UTF-8: {error}")))?;
     if text.starts_with('\u{feff}') {
         text.remove(0);

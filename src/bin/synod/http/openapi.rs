@@ -9,7 +9,7 @@ use utoipa::{Modify, OpenApi};
 
 use super::public::Public;
 use super::render;
-use super::routes::{backup, batch, calendar, cluster, feed, metrics, people, streams};
+use super::routes::{backup, batch, calendar, cluster, feed, import, metrics, people, streams};
 use crate::app::{ErrorReply, Queued};
 
 #[derive(OpenApi)]
@@ -22,7 +22,8 @@ use crate::app::{ErrorReply, Queued};
         people::me, people::people, people::add_person, people::remove_person, people::tokens,
         people::add_token, people::revoke_token, people::qr_code, people::metrics_token,
         calendar::schedule, calendar::cancel, calendar::appointments, calendar::calendar_feed,
-        calendar::calendar_token,
+        calendar::calendar_token, calendar::edit, calendar::reply, calendar::uncancel,
+        calendar::check, calendar::free, import::import,
         streams::events, streams::notices, streams::trace,
         cluster::acceptor,
         cluster::servers, cluster::stats, cluster::reset_stats, cluster::faults, cluster::inject,
@@ -60,12 +61,15 @@ impl Modify for Conventions {
         let queued =
             response("Queued", "On this node's disk, to be applied when a majority is back.");
         for (path, item) in &mut document.paths.paths {
-            let changes = [&mut item.post, &mut item.put, &mut item.delete].map(|to| (to, true));
+            let changes = [&mut item.post, &mut item.put, &mut item.patch, &mut item.delete]
+                .map(|to| (to, true));
             for (operation, changes) in changes.into_iter().chain([(&mut item.get, false)]) {
                 let Some(operation) = operation else { continue };
                 let responses = &mut operation.responses.responses;
                 responses.extend(["4XX", "5XX"].map(|range| (range.to_owned(), error.clone())));
                 let never_queues = [
+                    "/v1/appointments/check",
+                    "/v1/appointments/import",
                     "/v1/batch",
                     "/v1/faults",
                     "/v1/lead",

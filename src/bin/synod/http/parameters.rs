@@ -25,6 +25,7 @@ parameters!(Writing: timeout(), idempotency_key());
 parameters!(Changing: timeout());
 parameters!(User: named("user", "A user's name, in any letter case."));
 parameters!(MemberName: named("name", "A member's name, in any letter case."));
+parameters!(AppointmentId: named("id", "Its id, or its name."));
 parameters!(PersonName: named("name", "A person's name, in any letter case."));
 
 fn timeout() -> Parameter {

@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
 use super::ignored::WithIgnored;
-use crate::app::{Code, Effect, Error, ErrorReply, Event, Reply, WriteReply};
+use crate::app::{Appointment, Code, Effect, Error, ErrorReply, Event, Reply, WriteReply};
 
 pub(super) const EVENT_STREAM: &str = "text/event-stream";
 
@@ -44,14 +44,17 @@ pub(super) fn reply(success: StatusCode, reply: &Reply, ignored: &[String]) -> R
 pub(super) fn estimated_bytes(reply: &Reply) -> usize {
     let of_event = |event: &Event| match &event.effect {
         Effect::Tweet { text, .. } => 130 + text.len(),
-        _ => 400,
+        other => 150 + other.appointment().map_or(0, Appointment::estimated_bytes),
     };
     match reply {
         Reply::Timeline(page) => page.tweets.iter().map(|tweet| 80 + tweet.text.len()).sum(),
         Reply::Log(page) => page.events.iter().map(of_event).sum(),
         Reply::Inbox(page) => page.items.iter().map(|item| of_event(&item.event)).sum(),
         Reply::People(list) => 70 * list.people.len(),
-        Reply::Appointments(page) => 300 * page.appointments.len(),
+        Reply::Appointments(page) => {
+            page.appointments.iter().map(Appointment::estimated_bytes).sum()
+        }
+        Reply::Free(times) => 60 * times.busy.values().flatten().chain(&times.free).count(),
         _ => 0,
     }
 }

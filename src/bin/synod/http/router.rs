@@ -7,7 +7,7 @@ use axum::http::{Method, Uri};
 use axum::routing::{delete, get, post, put};
 
 use super::api::Api;
-use super::routes::{backup, batch, calendar, cluster, feed, metrics, people, streams};
+use super::routes::{backup, batch, calendar, cluster, feed, import, metrics, people, streams};
 use super::{openapi, page};
 use crate::app::{Code, Error};
 
@@ -31,7 +31,12 @@ pub(super) fn router(api: Api) -> Router {
         .route("/v1/log", get(feed::log))
         .route("/v1/batch", post(batch::batch))
         .route("/v1/appointments", get(calendar::appointments).post(calendar::schedule))
-        .route("/v1/appointments/{id}", delete(calendar::cancel))
+        .route("/v1/appointments/{id}", delete(calendar::cancel).patch(calendar::edit))
+        .route("/v1/appointments/{id}/reply", put(calendar::reply))
+        .route("/v1/appointments/{id}/restore", post(calendar::uncancel))
+        .route("/v1/appointments/check", calendar::or_named("check", post(calendar::check)))
+        .route("/v1/appointments/import", calendar::or_named("import", post(import::import)))
+        .route("/v1/free", get(calendar::free))
         .route("/v1/calendar.ics", get(calendar::calendar_feed))
         .route("/v1/calendar-token", get(calendar::calendar_token))
         .route("/v1/events", get(streams::events))

@@ -60,6 +60,11 @@ fn complete(typed: &str, names: &[&str], in_demo: bool) -> (usize, Vec<String>) 
         ["calendar", _] | ["myview"] => vec!["from", "to"],
         ["schedule", ..] if has_times => names.to_vec(),
         ["schedule", _, ..] => DAYS.to_vec(),
+        ["free"] | ["edit", .., "with"] => names.to_vec(),
+        ["free", _]
+        | ["move" | "cancel" | "edit" | "accept" | "decline", .., "on" | "from" | "to"] => {
+            DAYS.to_vec()
+        }
         ["view"] => vec!["before", "log"],
         ["log"] => vec!["last"],
         ["stats"] => vec!["reset"],

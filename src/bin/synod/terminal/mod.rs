@@ -8,6 +8,7 @@
 //! empties when the screen is free, so a slow terminal never holds a node up. Everything printed
 //! is a `Line`, which cannot hold a control character: users' text is harmless by construction.
 
+mod amending;
 mod completion;
 mod editor;
 mod inbox;

@@ -2,10 +2,9 @@
 
 use super::options::Mode;
 use super::text::{Line, dim};
-use crate::app::{Only, Reply, Request};
+use crate::app::{Only, Reply, Request, Selection};
 
-/// The rows of a page at the prompt. It must exceed the number of members, which bounds how many
-/// appointments can straddle the start of a page and so appear on two.
+/// The rows of a page at the prompt.
 pub const PAGE_ROWS: usize = 20;
 
 pub fn is_list(request: &Request) -> bool {
@@ -14,7 +13,7 @@ pub fn is_list(request: &Request) -> bool {
         Request::Timeline { .. }
             | Request::Inbox { .. }
             | Request::Log { .. }
-            | Request::Appointments { .. }
+            | Request::Appointments(_)
     )
 }
 
@@ -43,12 +42,15 @@ pub fn turn(request: &Request, reply: &mut Reply, fits_screen: bool) -> Option<R
             let next = page.next.or_else(|| Some(page.events.last()?.index + 1))?;
             (next <= page.applied).then_some(Request::Log { from: Some(next), limit })
         }
-        (Request::Appointments { user, to, .. }, Reply::Appointments(page)) => {
-            let next = match page.appointments.get(PAGE_ROWS).filter(|_| fits_screen) {
-                Some(_) => page.appointments.split_off(PAGE_ROWS)[0].start,
+        (Request::Appointments(selection), Reply::Appointments(page)) => {
+            // The next page begins with all that is under way at its start, so that must be later.
+            let is_later = |at: &usize| Some(page.appointments[*at].start) > selection.from;
+            let cut = (PAGE_ROWS..page.appointments.len()).find(is_later).filter(|_| fits_screen);
+            let next = match cut {
+                Some(at) => page.appointments.split_off(at)[0].start,
                 None => page.appointments.last().filter(|_| page.more)?.start,
             };
-            Some(Request::Appointments { user: user.clone(), from: Some(next), to: *to })
+            Some(Request::Appointments(Selection { from: Some(next), ..selection.clone() }))
         }
         _ => None,
     }
@@ -72,7 +74,7 @@ pub fn hint(next: &Request, mode: Mode) -> Line {
         Request::Log { from: Some(from), limit } => {
             ("later events", format!("log {from}{}", size(limit)))
         }
-        Request::Appointments { user, from: Some(from), .. } => {
+        Request::Appointments(Selection { user, from: Some(from), .. }) => {
             let whose = user.as_deref().unwrap_or("all");
             ("later appointments", format!("calendar {whose} from {}", from.local_date()))
         }

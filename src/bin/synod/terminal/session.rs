@@ -1,5 +1,8 @@
 //! Carries commands out, wherever their lines came from.
 
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, mpsc};
 use std::thread;
@@ -10,9 +13,9 @@ use super::options::{Exit, Mode, Options, TICK};
 use super::output::Output;
 use super::target::{Target, servers};
 use super::watch::Watch;
-use super::{paging, render, reset, tty};
-use crate::app::time::Timestamp;
-use crate::app::{self, AppointmentRef, Code, Connection, Error, Reply, Request, Write};
+use super::{amending, paging, render, reset, tty};
+use crate::app::time::{Timestamp, local_zone};
+use crate::app::{self, Code, Connection, Error, Import, Reply, Request, Selection};
 use crate::command::{self, Command, Context, MYSELF};
 
 /// How long a command runs before the terminal says what it waits for.
@@ -113,7 +116,13 @@ impl<'a> Session<'a> {
         let in_demo = matches!(self.target, Target::Demo(_));
         match command {
             Command::Request(request) => self.request(request)?,
-            Command::CancelNumber(number) => self.cancel_number(number)?,
+            Command::Amend(amendment) => {
+                let (user, context) = (self.name.clone(), self.context());
+                let write =
+                    amending::resolve(*amendment, &user, &context, &mut |it| self.call(it))?;
+                self.request(Request::Write(write))?;
+            }
+            Command::Import { path, zone } => self.import(Path::new(&path), zone)?,
             Command::LogTail(limit) => self.log_tail(limit.unwrap_or(paging::PAGE_ROWS))?,
             Command::More => {
                 let nothing = || Error::invalid("there is no more to show");
@@ -150,10 +159,12 @@ impl<'a> Session<'a> {
     }
 
     fn request(&mut self, mut request: Request) -> Result<(), Error> {
-        if let Request::Appointments { user: Some(user), .. } = &mut request
+        if let Request::Appointments(Selection { user: Some(user), .. }) = &mut request
             && user == MYSELF
         {
             user.clone_from(&self.name);
+        } else if let Request::Free(search) = &mut request {
+            search.users[0].clone_from(&self.name);
         }
         let fits_screen = self.mode == Mode::Prompt && !self.options.json;
         if fits_screen {
@@ -183,12 +194,23 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    fn cancel_number(&mut self, number: u64) -> Result<(), Error> {
-        let Reply::Appointments(found) = self.call(Request::Matching(number.to_string()))? else {
-            unreachable!("a request for appointments is answered by appointments");
-        };
-        let id = AppointmentRef::Id(app::meant_by_number(number, found.appointments)?);
-        self.request(Request::Write(Write::Cancel { id }))
+    fn import(&mut self, path: &Path, zone: Option<String>) -> Result<(), Error> {
+        // No shell has seen a line that was typed at the prompt.
+        let in_home = path.strip_prefix("~").ok().zip(std::env::home_dir());
+        let path = &in_home.map_or(path.into(), |(rest, home)| home.join(rest));
+        let (mut file, limit) = (Vec::new(), app::MAX_IMPORT_BYTES);
+        (File::open(path).and_then(|it| it.take(limit as u64 + 1).read_to_end(&mut file)))
+            .map_err(Error::io("read", path))?;
+        if file.len() > limit {
+            let message = format!("{} is over {} MiB; split it", path.display(), limit >> 20);
+            return Err(Error::new(Code::TooLarge, message));
+        }
+        let zone = zone.or_else(|| Some(local_zone()));
+        self.request(Request::Import(Import {
+            file: file.into(),
+            zone,
+            progress: Default::default(),
+        }))
     }
 
     fn log_tail(&mut self, limit: usize) -> Result<(), Error> {
@@ -256,6 +278,11 @@ impl<'a> Session<'a> {
             ..app::Options::default()
         };
         let is_write = matches!(request, Request::Write(_));
+        let progress = if let Request::Import(it) = &request {
+            it.progress.clone()
+        } else {
+            Default::default()
+        };
         let (sender, answer) = mpsc::channel();
         let (inbox, started) = (self.inbox.clone(), Instant::now());
         thread::spawn(move || {
@@ -281,6 +308,7 @@ impl<'a> Session<'a> {
             if started.elapsed() > SPINNER_DELAY {
                 self.print_notifications();
                 let reason = self.inbox.status().and_then(|status| status.waiting_for);
+                let reason = reason.or_else(|| render::importing(progress.get()));
                 self.output.transient(&render::waiting(reason.as_deref(), started.elapsed()));
             }
         }

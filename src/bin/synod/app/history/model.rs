@@ -92,7 +92,19 @@ pub enum Effect {
         user: String,
     },
     Schedule(Appointment),
+    /// With `occurrence`, only that one was cancelled, or that and the following.
     Cancel(Appointment),
+    /// What the appointment has become.
+    Edit(Appointment),
+    /// The author answered an invitation.
+    Rsvp(Appointment),
+}
+
+impl Effect {
+    pub fn appointment(&self) -> Option<&Appointment> {
+        use Effect::*;
+        if let Schedule(it) | Cancel(it) | Edit(it) | Rsvp(it) = self { Some(it) } else { None }
+    }
 }
 
 /// An event as it is delivered to whoever follows the history.

@@ -66,7 +66,12 @@ impl<'a> Sight<'a> {
                 !self.is_person || is_own || same_name(user, self.name)
             }
             Effect::AddPerson { .. } | Effect::RemovePerson { .. } => true,
-            Effect::Schedule(_) | Effect::Cancel(_) => true,
+            Effect::Schedule(it) | Effect::Cancel(it) | Effect::Edit(it) | Effect::Rsvp(it) => {
+                if it.is_hidden_from(self.name) {
+                    return Some(Cow::Owned(masked(event.clone())));
+                }
+                true
+            }
         };
         is_shown.then_some(Cow::Borrowed(event))
     }
@@ -86,4 +91,13 @@ impl<'a> Sight<'a> {
     pub fn page_bytes(&self) -> usize {
         if self.is_person { PERSON_PAGE_BYTES } else { PAGE_BYTES }
     }
+}
+
+/// An event about a private appointment, as those see it who are not invited.
+fn masked(mut event: Event) -> Event {
+    use Effect::{Cancel, Edit, Rsvp, Schedule};
+    if let Schedule(it) | Cancel(it) | Edit(it) | Rsvp(it) = &mut event.effect {
+        *it = it.clone().masked(|_| true);
+    }
+    event
 }

@@ -16,6 +16,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::model::{Effect, Event, Head};
 use crate::app::Appointment;
+use crate::app::calendar::compact::CompactAppointment;
 use crate::app::store::{Order, Store, View, damaged, decode, last_number};
 use crate::app::time::Timestamp;
 use crate::app::users::{UserId, Users};
@@ -80,9 +81,13 @@ enum CompactEffect {
     #[serde(rename = "M")]
     Unmute { user: String },
     #[serde(rename = "s")]
-    Schedule(Appointment),
+    Schedule(#[serde(with = "CompactAppointment")] Appointment),
     #[serde(rename = "c")]
-    Cancel(Appointment),
+    Cancel(#[serde(with = "CompactAppointment")] Appointment),
+    #[serde(rename = "e")]
+    Edit(#[serde(with = "CompactAppointment")] Appointment),
+    #[serde(rename = "a")]
+    Rsvp(#[serde(with = "CompactAppointment")] Appointment),
 }
 
 impl History {

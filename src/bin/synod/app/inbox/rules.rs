@@ -55,7 +55,8 @@ fn concerned(
             users
         }
         Effect::Schedule(appointment) => all(&appointment.participants, Reason::Invitation),
-        Effect::Cancel(appointment) => all(&appointment.participants, Reason::Change),
+        Effect::Cancel(it) | Effect::Edit(it) => all(&it.participants, Reason::Change),
+        Effect::Rsvp(appointment) => vec![(appointment.organizer.clone(), Reason::Change)],
         _ => Vec::new(),
     })
 }

@@ -9,6 +9,7 @@ mod builder;
 mod mailbox;
 mod notices;
 mod reads;
+mod syncs;
 mod writes;
 
 use std::path::{Path, PathBuf};
@@ -27,7 +28,7 @@ use super::users::{spelling, unknown};
 use super::{Actor, Error, Notice, Options, PersonLimits, Urls};
 use crate::hosts::Form;
 use batching::Batcher;
-pub use blocking::block_on;
+pub use blocking::{block_on, offload};
 pub use builder::ServiceBuilder;
 use notices::Notifier;
 pub use notices::Subscription;

@@ -120,7 +120,7 @@ impl Notifier {
     /// `appointment_of` tells what the event with some index booked or cancelled.
     pub fn follow_write(
         &self,
-        Command { time, write, by }: Command,
+        Command { time, write, by, .. }: Command,
         key: Option<&str>,
         ticket: Ticket<Verdict>,
         appointment_of: impl FnOnce(u64) -> Option<Box<Appointment>> + Send + 'static,

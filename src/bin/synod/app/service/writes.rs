@@ -1,5 +1,6 @@
 //! Writes: checked, proposed, and either seen through or queued.
 
+use std::mem::take;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,14 +19,17 @@ use crate::app::refusal::Verdict;
 use crate::app::state::State;
 use crate::app::time::Timestamp;
 use crate::app::{
-    Actor, Appointment, Code, Committed, Effect, Error, Options, Queued, Write, WriteReply,
-    calendar, feed, people, users,
+    Actor, Appointment, Code, Committed, Error, Options, Queued, Write, WriteReply, calendar, feed,
+    people, users,
 };
 
 /// How long this node's own disk gets to take a write that is to be queued.
 const SYNC_TIMEOUT: Duration = Duration::from_secs(5);
 /// How many writes one person may have in a node's queue, which everybody shares.
 const MAX_QUEUED_BY_PERSON: usize = 100;
+
+/// How often a change is worked out anew, if others change the appointment first.
+const MAX_REWORKS: u32 = 5;
 
 type Answer = Result<WriteReply, Error>;
 type Fingerprint = [u8; 16];
@@ -49,39 +53,84 @@ impl Service {
     pub(in crate::app) async fn write(&self, mut write: Write, options: &Options) -> Answer {
         let secret = self.admit(&mut write, &options.actor)?;
         let deadline = Instant::now() + self.timeout(options);
-        let is_of_calendar = matches!(write, Write::Schedule(_) | Write::Cancel { .. });
-        let command = Command::new(Timestamp::now(), write, &options.actor);
-        let mut progress = [match &options.key {
-            None => Progress::new(self.0.batcher.propose(self.node(), command).await, false),
-            Some(key) => {
-                let key = own_key(&options.actor, key).for_request(fingerprint(&command.write));
-                self.propose_keyed(command, key)
+        let is_of_calendar = write.is_of_calendar();
+        let mut attempt = 0;
+        let answer = loop {
+            let again = (write.builds_on_state() && attempt < MAX_REWORKS).then(|| write.clone());
+            match (self.attempt(write, attempt, deadline, options).await, again) {
+                (Err(error), Some(same)) if error.code == Code::Changed => write = same,
+                (answer, _) => break answer,
             }
-        }];
-        wait(&mut progress, deadline).await;
-        let answer = self.conclude(progress, options.key.as_deref()).await.next();
-        let mut answer = self.with_token(answer.expect("one write has one answer"), secret);
+            attempt += 1;
+        };
+        let mut answer = self.with_token(answer, secret);
         if is_of_calendar {
             self.name_appointments([&mut answer]).await;
         }
         answer
     }
 
-    /// Submits all `writes` in order before it waits for any, under one timeout.
+    /// Each attempt after the first has a key of its own, so that a retry of the whole request is led
+    /// through the same answers.
+    async fn attempt(
+        &self,
+        write: Write,
+        number: u32,
+        deadline: Instant,
+        options: &Options,
+    ) -> Answer {
+        let command = self.command(Timestamp::now(), write, options).await?;
+        let mut progress = [match &options.key {
+            None => Progress::new(self.0.batcher.propose(self.node(), command).await, false),
+            Some(key) => {
+                let key = if number == 0 { key } else { &format!("{key}\nagain {number}") };
+                let key = own_key(&options.actor, key).for_request(fingerprint(&command.write));
+                self.propose_keyed(command, key)
+            }
+        }];
+        wait(&mut progress, deadline).await;
+        let answer = self.conclude(progress, options.key.as_deref()).await.next();
+        answer.expect("one write has one answer")
+    }
+
+    async fn command(
+        &self,
+        time: Timestamp,
+        write: Write,
+        options: &Options,
+    ) -> Result<Command, Error> {
+        let prepared = match write.is_of_calendar() {
+            true => Box::pin(self.prepare(&write, options)).await?,
+            false => None,
+        };
+        Ok(Command::new(time, write, &options.actor).with(prepared))
+    }
+
+    /// Submits all `writes` in order, under one timeout. It waits for none before the last is
+    /// submitted, unless a write builds on what those before it do.
     pub async fn batch(&self, mut writes: Vec<Write>, options: Options) -> Vec<Answer> {
         let deadline = Instant::now() + self.timeout(&options);
-        let keyed = options.key.as_deref().map(|key| (key, fingerprint(&writes)));
-        let cancels: Vec<_> = writes.iter().map(|it| matches!(it, Write::Cancel { .. })).collect();
+        let is_named = |it: &Write| it.is_of_calendar() && !matches!(it, Write::Schedule(_));
+        let named: Vec<_> = writes.iter().map(is_named).collect();
         let (time, actor) = (Timestamp::now(), &options.actor);
-        let faults: Vec<_> = writes.iter_mut().map(|write| self.admit(write, actor)).collect();
-        let sound = writes.into_iter().zip(&faults).filter(|(_, fault)| fault.is_ok());
-        let commands = sound.map(|(write, _)| Command::new(time, write, actor)).collect();
-        let mut progress = match keyed {
-            None => propose_all(self.node(), commands).map(|it| Progress::new(it, false)).collect(),
-            Some((key, request)) => {
-                self.propose_under(actor, key, request, commands, deadline).await
+        let mut faults: Vec<_> = writes.iter_mut().map(|write| self.admit(write, actor)).collect();
+        let keyed = options.key.as_deref().map(|key| (key, fingerprint(&writes)));
+        let (mut progress, mut commands, mut decided) = (Vec::new(), Vec::new(), 0);
+        for (write, fault) in writes.into_iter().zip(&mut faults).filter(|(_, it)| it.is_ok()) {
+            let mut hurried = None;
+            if write.builds_on_state() {
+                self.submit(&mut progress, take(&mut commands), keyed, actor, deadline).await;
+                wait(&mut progress[decided..], deadline).await;
+                decided = progress.len();
+                let timeout = Some(deadline.saturating_duration_since(Instant::now()));
+                hurried = Some(Options { timeout, ..options.clone() });
             }
-        };
+            match self.command(time, write, hurried.as_ref().unwrap_or(&options)).await {
+                Ok(command) => commands.push(command),
+                Err(error) => *fault = Err(error),
+            }
+        }
+        self.submit(&mut progress, commands, keyed, actor, deadline).await;
         wait(&mut progress, deadline).await;
         let mut answers = self.conclude(progress, None).await;
         let answer = |fault: Result<Option<Secret>, Error>| {
@@ -90,7 +139,7 @@ impl Service {
         };
         let mut answers: Vec<_> = faults.into_iter().map(answer).collect();
         let wanted =
-            answers.iter_mut().zip(cancels).filter_map(|(it, cancel)| cancel.then_some(it));
+            answers.iter_mut().zip(named).filter_map(|(it, is_named)| is_named.then_some(it));
         self.name_appointments(Vec::from_iter(wanted)).await;
         answers
     }
@@ -134,7 +183,7 @@ impl Service {
         key: Option<&str>,
         ticket: Ticket<Verdict>,
     ) {
-        let is_of_calendar = matches!(command.write, Write::Schedule(_) | Write::Cancel { .. });
+        let is_of_calendar = command.write.is_of_calendar();
         // A write that waits must not keep its node alive.
         let inner = Arc::downgrade(&self.0);
         self.0.notifier.follow_write(command, key, ticket, move |index| {
@@ -143,18 +192,22 @@ impl Service {
         });
     }
 
-    /// The first command takes `key` itself, and the others a key derived from it. The first goes
-    /// ahead alone, so that a key that was used for another request refuses them all.
-    async fn propose_under(
+    /// Proposes the next `commands` of a batch. With a key, the batch's first command takes the key
+    /// itself, and the others one derived from it. The first goes ahead alone, so that a key that was
+    /// used for another request refuses them all.
+    async fn submit(
         &self,
-        actor: &Actor,
-        key: &str,
-        request: Fingerprint,
+        progress: &mut Vec<Progress>,
         commands: Vec<Command>,
+        keyed: Option<(&str, Fingerprint)>,
+        actor: &Actor,
         deadline: Instant,
-    ) -> Vec<Progress> {
-        let mut progress = Vec::with_capacity(commands.len());
-        for (place, command) in commands.into_iter().enumerate() {
+    ) {
+        let Some((key, request)) = keyed else {
+            return progress
+                .extend(propose_all(self.node(), commands).map(|it| Progress::new(it, false)));
+        };
+        for (place, command) in (progress.len()..).zip(commands) {
             let key = if place == 0 { key } else { &format!("{key}\n{place}") };
             let key = own_key(actor, key);
             progress.push(match progress.first() {
@@ -164,10 +217,9 @@ impl Service {
                 _ => self.propose_keyed(command, key.for_request(request)),
             });
             if place == 0 {
-                wait(&mut progress, deadline).await;
+                wait(progress, deadline).await;
             }
         }
-        progress
     }
 
     fn propose_keyed(&self, command: Command, key: Key) -> Progress {
@@ -233,12 +285,8 @@ fn answer(outcome: Result<Receipt<Verdict>, synod::Error>, keyed: bool) -> Answe
 
 /// What the event `index` booked or cancelled.
 fn appointment_of(state: &State, index: u64) -> std::io::Result<Option<Box<Appointment>>> {
-    Ok(match event(&state.store.view()?, &state.users, index)?.map(|event| event.effect) {
-        Some(Effect::Schedule(appointment) | Effect::Cancel(appointment)) => {
-            Some(appointment.into())
-        }
-        _ => None,
-    })
+    let event = event(&state.store.view()?, &state.users, index)?;
+    Ok(event.and_then(|event| Some(event.effect.appointment()?.clone().into())))
 }
 
 /// Each person has keys of their own. No node's key begins with 0xff, which is not UTF-8.
@@ -257,7 +305,7 @@ fn fingerprint(request: &impl serde::Serialize) -> Fingerprint {
 }
 
 /// Refuses what is wrong in any state, so that it never reaches the log.
-fn check(write: &Write) -> Result<(), Error> {
+fn check(write: &mut Write) -> Result<(), Error> {
     match write {
         Write::Tweet { text, .. } => feed::rules::check_tweet(text),
         Write::Delete { .. } | Write::Read { .. } => Ok(()),
@@ -272,7 +320,14 @@ fn check(write: &Write) -> Result<(), Error> {
         | Write::Unblock { user }
         | Write::Mute { user }
         | Write::Unmute { user } => users::check_name(user),
-        Write::Schedule(booking) => calendar::rules::check_booking(booking),
-        Write::Cancel { id } => calendar::rules::check_reference(id),
+        Write::Schedule(booking) => calendar::writes::check_booking(booking),
+        Write::Cancel { id, .. } | Write::Rsvp { id, .. } => calendar::writes::check_reference(id),
+        Write::Edit { id, edit } => {
+            calendar::writes::check_reference(id).and(calendar::writes::check_edit(edit))
+        }
+        Write::Uncancel { .. } => Ok(()),
+        Write::Sync { .. } => {
+            Err(Error::invalid("a `sync` comes only from a file or a calendar app"))
+        }
     }
 }

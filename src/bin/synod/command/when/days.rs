@@ -23,7 +23,7 @@ const MONTHS: [&str; 12] = [
 ];
 
 /// A day as it was named, which may leave open in which week or year it lies.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Day {
     Fixed(Date),
     /// From 0 for Monday.
@@ -222,7 +222,7 @@ fn fixed(year: u32, month: u32, day: u32, typed: &str) -> Parsed<Day> {
     Date::new(year as i32, month, day).map(Day::Fixed).ok_or_else(|| no_such(typed))
 }
 
-fn weekday(text: &mut Scanner) -> Option<u32> {
+pub fn weekday(text: &mut Scanner) -> Option<u32> {
     if text.phrase("weds") { Some(2) } else { name(text, &WEEKDAYS) }
 }
 

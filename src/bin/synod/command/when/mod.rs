@@ -12,19 +12,26 @@
 //! | `lengths` | `90 min`, `half an hour` |
 //! | `zones` | `UTC+2`, `Europe/Berlin`, `Eastern Time` |
 //! | `span` | all of those together, as a start and an end |
+//! | `repeat` | `every other tue until 1 Mar` |
+//! | `series` | a span or whole days, with how they repeat |
 //! | `period` | the days that a listing covers |
 
 mod clocks;
 mod days;
 mod lengths;
 mod period;
+mod repeat;
 mod scanner;
+mod series;
 mod span;
 #[cfg(test)]
 mod tests;
 mod zones;
 
 pub use days::{month, near_day, not_a_day};
-pub use period::{period, starts_period};
+pub use lengths::length;
+pub use period::{first_instant, period, starts_period};
+pub use repeat::{Repeat, repeat};
 pub use scanner::{Scanner, plain_text};
+pub use series::{extract, moved, starts_time, timing};
 pub use span::{is_time_or_length, names_a_day, span, starts_span};

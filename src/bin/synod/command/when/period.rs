@@ -1,6 +1,6 @@
 //! The days that a listing covers.
 
-use super::days::{Day, day, monday_of, month, not_a_day, week};
+use super::days::{Day, day, monday_of, month, not_a_day, week, weekday};
 use super::scanner::Scanner;
 use crate::app::time::{Date, LocalTimeError, Timestamp};
 use crate::command::context::{Context, Parsed};
@@ -37,7 +37,9 @@ fn whole(text: &mut Scanner, today: Date) -> Option<[Date; 2]> {
             week(text, today).or_else(|| text.phrase("week").then(|| monday_of(today)))
         {
             // "next week fri" is one day.
-            return text.next_word().is_empty().then(|| [monday, monday.plus_days(6)]);
+            let mut ahead = *text;
+            ahead.phrase("on");
+            return weekday(&mut ahead).is_none().then(|| [monday, monday.plus_days(6)]);
         }
         let shifts = [("this month", 0), ("month", 0), ("next month", 1), ("last month", -1)];
         let months = match shifts.into_iter().find(|(phrase, _)| text.phrase(phrase)) {
@@ -85,7 +87,7 @@ fn between_days(text: &mut Scanner, today: Date, context: &Context) -> Parsed<[O
 }
 
 /// When `date` begins, which in some zones is not always at 00:00.
-fn first_instant(date: Date) -> Option<Timestamp> {
+pub fn first_instant(date: Date) -> Option<Timestamp> {
     (0..=24 * 60).step_by(15).find_map(|minutes| match Timestamp::from_local(date, minutes) {
         Ok(instant) | Err(LocalTimeError::Repeated(instant, _)) => Some(instant),
         Err(LocalTimeError::Skipped) => None,

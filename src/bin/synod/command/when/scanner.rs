@@ -82,6 +82,11 @@ impl<'a> Scanner<'a> {
         self.gap().run(|character| !is_gap(character))
     }
 
+    /// Takes all up to the next space, after any gap.
+    pub fn run_word(&mut self) -> &'a str {
+        self.gap().run(|character| !character.is_whitespace()).trim_end_matches(',')
+    }
+
     /// What was taken since `earlier`, for an error to quote.
     pub fn since(self, earlier: Self) -> &'a str {
         earlier.0[..earlier.0.len() - self.0.len()].trim_matches(is_gap)

@@ -13,6 +13,7 @@ use super::days::{Day, day, not_a_day};
 use super::lengths::{Length, length};
 use super::scanner::{Scanner, need};
 use super::zones::{Zone, zone};
+use crate::app::Span;
 use crate::app::time::{Date, Timestamp};
 use crate::command::context::{Context, Parsed};
 
@@ -25,6 +26,13 @@ struct Moment<'a> {
     day: Option<Day>,
     clock: Clock<'a>,
     zone: Option<Zone>,
+}
+
+/// A span, with the date and the zone in which its start was given.
+pub struct Timed {
+    pub span: Span,
+    pub date: Date,
+    pub zone: Zone,
 }
 
 /// Whether what comes next is meant as a time, rightly written or not, and so is no part of a name.
@@ -56,8 +64,9 @@ pub fn is_time_or_length(word: &str) -> bool {
         || length(&mut as_length).is_some() && as_length.0.is_empty()
 }
 
-/// Reads a start and an end, which is after it.
-pub fn span(text: &mut Scanner, context: &Context) -> Parsed<[Timestamp; 2]> {
+/// Reads a start and an end, which is after it. If no day is named, it is the `fallback`.
+pub fn span(text: &mut Scanner, context: &Context, fallback: Option<Date>) -> Parsed<Timed> {
+    let fallback = fallback.map(Day::Fixed);
     let whole = *text;
     skip_opening(text);
     let mut ahead = *text;
@@ -66,15 +75,16 @@ pub fn span(text: &mut Scanner, context: &Context) -> Parsed<[Timestamp; 2]> {
     let mut start = moment(text, context, "START", true)?;
     let is_joined = joiner(text) || is_between && text.phrase("and");
 
-    let span = if !is_joined && let Some(length) = sole_length(text, start.clock)? {
+    let timed = if !is_joined && let Some(length) = sole_length(text, start.clock)? {
         trailing(text, context, &mut start, true)?;
         let (clock, zone) = (start.clock.definite()?, start.zone.unwrap_or(Zone::Local));
-        let date = start_date(start.day, clock, &zone, *text, context)?;
-        [zone.instant(date, clock.seconds)?, after(length, date, clock, &zone)?]
+        let date = start_date(start.day.or(fallback), clock, &zone, *text, context)?;
+        let (start, end) = (zone.instant(date, clock.seconds)?, after(length, date, clock, &zone)?);
+        Timed { span: Span { start, end }, date, zone }
     } else {
         let mut end = moment(text, context, "END", !day_leads)?;
         if start.day.is_none() {
-            start.day = end.day.take();
+            start.day = end.day.take().or(fallback);
         }
         range(start, end, text, context)?
     };
@@ -83,14 +93,30 @@ pub fn span(text: &mut Scanner, context: &Context) -> Parsed<[Timestamp; 2]> {
     {
         return Err(format!("did not expect {:?} right after the end", text.next_word()));
     }
-    if span[1] <= span[0] {
-        let [from, to] = span.map(|time| time.format_local("%a %-d %b %H:%M"));
+    if timed.span.end <= timed.span.start {
+        let [from, to] =
+            [timed.span.start, timed.span.end].map(|time| time.format_local("%a %-d %b %H:%M"));
         return Err(format!(
             "the end ({to}) must come after the start ({from}); \
              add am or pm, or name the day before END, as in `fri 09:00 sat 08:00`"
         ));
     }
-    Ok(span)
+    Ok(timed)
+}
+
+/// Reads a start that has no end after it. If no day is named, it is the `fallback`.
+pub fn lone_start(
+    mut text: Scanner,
+    context: &Context,
+    fallback: Date,
+) -> Parsed<Option<Timestamp>> {
+    let Moment { day, clock, zone } = moment(&mut text, context, "START", true)?;
+    if !text.next_word().is_empty() {
+        return Ok(None);
+    }
+    let (clock, zone) = (clock.definite()?, zone.unwrap_or(Zone::Local));
+    let date = start_date(day.or(Some(Day::Fixed(fallback))), clock, &zone, text, context)?;
+    zone.instant(date, clock.seconds).map(Some)
 }
 
 /// Passes over what may introduce a time.
@@ -199,12 +225,7 @@ fn bracketed_length(text: &mut Scanner) -> Option<Length> {
     length(text).filter(|_| text.sign(")"))
 }
 
-fn range(
-    start: Moment,
-    end: Moment,
-    text: &mut Scanner,
-    context: &Context,
-) -> Parsed<[Timestamp; 2]> {
+fn range(start: Moment, end: Moment, text: &mut Scanner, context: &Context) -> Parsed<Timed> {
     // By itself, `1400` is more likely a stray year, and `1h` a length, than the end of `9:00`.
     let (from, to) = (start.clock, end.clock);
     let is_later_hour = from.form != Form::HalfDay && to.seconds > from.seconds;
@@ -251,7 +272,9 @@ fn range(
         Some(length) if after(length, date, from, &zones[0])? != span[1] => {
             Err("the length in brackets does not agree with the end; give one of them".into())
         }
-        _ => Ok(span),
+        _ => {
+            Ok(Timed { span: Span { start: span[0], end: span[1] }, date, zone: zones[0].clone() })
+        }
     }
 }
 

@@ -1,12 +1,19 @@
 //! Times by example. It is noon on Wednesday 6 January 2027.
 
 use crate::app::time::{Date, Timestamp};
-use crate::app::{Booking, Request, Write};
+use crate::app::{Appointment, Booking, Extras, Request, Selection, Write};
 use crate::command::{Command, Context, parse};
 
+fn at(day: u32, hour: u32) -> Timestamp {
+    Timestamp::from_local(Date::new(2027, 1, day).unwrap(), hour * 60).unwrap()
+}
+
+fn context() -> Context {
+    Context { now: at(6, 12), date_order: None }
+}
+
 fn request(line: &str) -> Result<Request, String> {
-    let now = Timestamp::from_local(Date::new(2027, 1, 6).unwrap(), 12 * 60).unwrap();
-    match parse(line, &Context { now, date_order: None })? {
+    match parse(line, &context())? {
         Some(Command::Request(request)) => Ok(request),
         other => panic!("{line} gave {other:?}"),
     }
@@ -33,7 +40,7 @@ fn assert_all(table: &[(&str, &[&str])], read: impl Fn(&str) -> Result<String, S
 }
 
 fn when(words: &str, format: impl Fn(Timestamp) -> String) -> Result<String, String> {
-    let Booking { name, start, end, participants } = booking(&format!("x {words}"))?;
+    let Booking { name, start, end, participants, .. } = booking(&format!("x {words}"))?;
     if name != "x" || !participants.is_empty() {
         return Err(format!("named {name:?}, with {participants:?}"));
     }
@@ -286,6 +293,14 @@ fn what_could_be_misread_is_refused() {
                 "Friday sale mon 2-3pm",
             ],
         ),
+        ("does not repeat on Fri 8 Jan", &["fri 2-3pm every mon", "fri 2-3pm monthly on the 15th"]),
+        (
+            "does not say how often",
+            &["every 2nd tue 2-3pm", "fri 2-3pm every so often", "fri 2-3pm every 0 days"],
+        ),
+        ("twice in one", &["fri 2-3pm biweekly"]),
+        ("before it starts", &["fri 2-3pm daily until yesterday"]),
+        ("is not a day", &["fri 2-3pm weekly until March", "fri 2-3pm weekly until 5pm"]),
         ("is not a length", &["fri 3pm for 30"]),
         ("does not agree", &["fri 2-3pm (2 hours)"]),
         ("several zones", &["fri 2-3pm CST", "fri 2-3pm ist"]),
@@ -303,7 +318,6 @@ fn what_could_be_misread_is_refused() {
         (
             "seems to belong to the time",
             &[
-                "every fri 2-3pm",
                 "nxt fri 2-3pm",
                 "a week from fri 2-3pm",
                 "second tuesday 2-3pm",
@@ -351,7 +365,8 @@ fn a_listing_takes_a_day_a_range_a_week_or_a_month() {
         ("sun 2027-01-10 2027-01-11", &["@sun sun"]),
     ];
     assert_all(table, |words| {
-        let Request::Appointments { user, from, to } = request(&format!("calendar {words}"))?
+        let Request::Appointments(Selection { user, from, to, .. }) =
+            request(&format!("calendar {words}"))?
         else {
             return Err("no listing".into());
         };
@@ -360,4 +375,138 @@ fn a_listing_takes_a_day_a_range_a_week_or_a_month() {
         Ok(format!("{} {from} {to}", user.as_deref().unwrap_or("all")))
     });
     assert!(request("calendar from tomorrow to today").unwrap_err().contains("is before"));
+}
+
+#[test]
+fn a_series_says_how_often_before_or_after_its_time() {
+    let table: &[(&str, &[&str])] = &[
+        (
+            "8 FREQ=WEEKLY",
+            &[
+                "fri 2-3pm every week",
+                "fri 2-3pm weekly",
+                "fri 2-3pm, repeating weekly forever",
+                "fri 2-3pm RRULE:freq=weekly",
+            ],
+        ),
+        (
+            "8 FREQ=WEEKLY;BYDAY=FR",
+            &["every fri 2-3pm", "2-3pm each Friday", "fri 2-3pm weekly on Fridays"],
+        ),
+        ("6 FREQ=WEEKLY;BYDAY=WE", &["every wed 2-3pm"]),
+        ("13 FREQ=WEEKLY;BYDAY=WE", &["every wed 9-10am", "every wed starting 13 Jan 2-3pm"]),
+        (
+            "7 FREQ=WEEKLY;BYDAY=MO,TU,WE,TH,FR",
+            &["every weekday 9am 15min", "9-10am every mon-fri"],
+        ),
+        (
+            "7 FREQ=WEEKLY;BYDAY=MO,TH",
+            &["every mon and thu at 2pm for 1h", "thu 2-3pm every Mon, Thu", "every mon/thu 2-3pm"],
+        ),
+        (
+            "8 FREQ=WEEKLY;INTERVAL=2",
+            &[
+                "fri 2-3pm every 2 weeks",
+                "fri 2-3pm every other week",
+                "fri 2-3pm fortnightly",
+                "fri 2-3pm every second week",
+            ],
+        ),
+        (
+            "12 FREQ=MONTHLY;BYDAY=2TU",
+            &["every 2nd tue of the month 2-3pm", "every month on the second Tuesday 2-3pm"],
+        ),
+        ("29 FREQ=MONTHLY;BYDAY=-1FR", &["every last fri of the month 2-3pm"]),
+        ("31 FREQ=MONTHLY;BYMONTHDAY=-1", &["every month on the last day all day"]),
+        (
+            "12 FREQ=YEARLY",
+            &["12 Jan all day every year", "every year on 12 Jan 2-3pm", "12 Jan 2-3pm annually"],
+        ),
+        (
+            "8 FREQ=DAILY;COUNT=5",
+            &["fri 2-3pm daily 5 times", "fri 2-3pm every day for five times"],
+        ),
+        (
+            "8 FREQ=WEEKLY;UNTIL=20270204",
+            &["fri 2-3pm every week until 4 Feb", "fri 2-3pm weekly for 4 weeks"],
+        ),
+        (
+            "8 FREQ=WEEKLY;BYDAY=FR;UNTIL=20270301",
+            &[
+                "every fri 2-3pm until 1 Mar",
+                "every fri until 1 Mar 2-3pm",
+                "Occurs every Friday effective 8 Jan 2027 until 1 Mar 2027 from 2:00 PM to 3:00 PM",
+            ],
+        ),
+    ];
+    assert_all(table, |words| {
+        let Booking { name, start, participants, details, .. } = booking(&format!("x {words}"))?;
+        let date = if details.all_day.is_some() { start.utc_date() } else { start.local_date() };
+        let rest = name.trim_start_matches('x').to_owned() + &participants.concat();
+        Ok(format!("{} {}{rest}", date.day(), details.rrule.unwrap_or_default()))
+    });
+    let Booking { participants, details, .. } =
+        booking("x fri 9-10am ET weekly with bob and @free private place Joe's, 2nd floor notes the place every week").unwrap();
+    assert_eq!(
+        (&participants[..], details.private, details.free),
+        (&["bob", "free"].map(String::from)[..], Some(true), None)
+    );
+    let texts = [details.zone, details.location, details.notes].map(Option::unwrap);
+    assert_eq!(texts, ["America/New_York", "Joe's, 2nd floor", "the place every week"]);
+}
+
+#[test]
+fn a_move_keeps_what_it_does_not_name() {
+    let (name, organizer, extras) = ("x".into(), "alice".into(), Extras::default());
+    let (start, end) = (at(12, 9), at(12, 11));
+    let old = Appointment {
+        id: 1,
+        name,
+        start,
+        end,
+        participants: vec![],
+        organizer,
+        created: start,
+        extras,
+    };
+    let table: &[(&str, &[&str])] = &[
+        ("x: 8 09:00 to 8 11:00", &["x to fri", "x on 12 Jan to 8 Jan", "x from tue to fri"]),
+        ("x: 12 14:00 to 12 16:00", &["x to 2pm", "x to 14:00"]),
+        ("x: 12 14:00 to 12 15:00", &["x to 2-3pm", "x to 2pm to 3pm", "x to 2pm for 1h"]),
+        (
+            "talk to bob: 8 14:00 to 8 16:00",
+            &["talk to bob to fri 2pm", "talk to bob to 2pm on fri"],
+        ),
+    ];
+    let read = |words: &str| {
+        let Some(Command::Amend(amendment)) = parse(&format!("move {words}"), &context())? else {
+            panic!()
+        };
+        let name = amendment.name.clone();
+        let Write::Edit { edit, .. } = amendment.write(&old, &context())? else { panic!() };
+        let [start, end] = [edit.start, edit.end].map(|it| it.unwrap().format_local("%-d %H:%M"));
+        Ok(format!("{name}: {start} to {end}"))
+    };
+    assert_all(table, read);
+    assert!(read("x to 3").unwrap_err().contains("morning or afternoon"));
+    assert!(read("x to fri 2-3pm bob").unwrap_err().contains("did not expect"));
+}
+
+#[test]
+fn a_search_for_a_free_time_takes_users_days_and_a_length() {
+    let table: &[(&str, &[&str])] = &[
+        (
+            ",bob,carol 8 00:00 9 00:00 60",
+            &["bob,carol fri 1h", "bob and carol on fri for an hour"],
+        ),
+        (",bob 8 09:00 8 17:00 45", &["bob fri 9am-5pm 45min"]),
+        (",bob 11 00:00 18 00:00 90", &["bob next week 90 min", "bob mon-sun 1h30"]),
+        (",bob 6 12:05 7 00:00 30", &["bob today"]),
+        (",bob 6 12:05 13 00:00 120", &["bob 2h"]),
+    ];
+    assert_all(table, |words| {
+        let Request::Free(search) = request(&format!("free {words}"))? else { panic!() };
+        let [from, to] = [search.from, search.to].map(|it| it.format_local("%-d %H:%M"));
+        Ok(format!("{} {from} {to} {}", search.users.join(","), search.minutes.unwrap_or(30)))
+    });
 }

@@ -3,7 +3,7 @@
 use jiff::tz::{AmbiguousOffset, TimeZone};
 
 use super::scanner::{Scanner, need};
-use crate::app::time::{Date, LocalTimeError, Timestamp};
+use crate::app::time::{Date, LocalTimeError, Timestamp, local_zone};
 use crate::command::context::Parsed;
 
 /// A region as mail names it, its zone, and its abbreviations: for the whole year, for standard
@@ -235,6 +235,18 @@ fn city(text: &mut Scanner) -> Option<TimeZone> {
 }
 
 impl Zone {
+    /// The name by which a node knows it.
+    pub fn name(&self) -> String {
+        match self {
+            Zone::Local => local_zone(),
+            Zone::Offset(0) => "UTC".into(),
+            Zone::Offset(offset) => spelled(*offset),
+            Zone::Named(zone) | Zone::Season { zone, .. } => {
+                zone.iana_name().unwrap_or("UTC").into()
+            }
+        }
+    }
+
     /// The instant at which this zone's clocks show `seconds` past midnight on `date`.
     pub fn instant(&self, date: Date, seconds: u32) -> Parsed<Timestamp> {
         let day = date.format("%-d %B %Y");

@@ -1,23 +1,28 @@
 //! Appointments, as JSON and as a feed for calendar apps.
 
-use std::collections::HashSet;
+use std::sync::Arc;
 
-use axum::body::{Body, Bytes};
+use axum::body::Body;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
+use axum::routing::MethodRouter;
 use futures_util::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::app::time::Timestamp;
 use crate::app::{
-    Appointments, Booking, Committed, Error, Reply, Request, Secret, Write, icalendar,
+    Appointments, Booking, Clashes, Committed, Edit, Error, FreeTimes, Portion, Reach, Request,
+    Rsvp, Search, Secret, Selection, Write,
 };
-use crate::http::api::offload;
+use crate::http::api::Api;
 use crate::http::auth::presented;
 use crate::http::extract::{Call, Json, Query, Segment};
-use crate::http::parameters::{Reading, Writing};
+use crate::http::parameters::{AppointmentId, Reading, Writing};
 use crate::http::render::{self, Answer};
+
+/// How far a search for a free time looks, unless it is told.
+const WEEK_MILLIS: i64 = 7 * 86_400_000;
 
 /// Book an appointment. The reply's `index` is its id.
 #[utoipa::path(post, path = "/v1/appointments", params(Writing), request_body = Booking,
@@ -26,29 +31,115 @@ pub async fn schedule(call: Call, Json(booking): Json<Booking>) -> Answer {
     call.create(Request::Write(Write::Schedule(booking))).await
 }
 
-/// Cancel an appointment that this node's user takes part in.
+/// Cancel an appointment that the user takes part in, or some of its occurrences.
 #[utoipa::path(delete, path = "/v1/appointments/{id}",
-    params(("id" = String, Path, description = "Its id, or its name."), Writing),
+    params(AppointmentId, Writing,
+        ("occurrence" = Option<Timestamp>, Query, description = "As a listing names it."),
+        ("scope" = Option<Reach>, Query, description = "By default, only `occurrence`.")),
     responses((status = 200, description = "Applied.", body = Committed)))]
-pub async fn cancel(call: Call, Segment(id): Segment) -> Answer {
-    call.run(Request::Write(Write::Cancel { id: id.as_str().into() })).await
+pub async fn cancel(call: Call, Segment(id): Segment, Query(portion): Query<Portion>) -> Answer {
+    call.run(Request::Write(Write::Cancel { id: id.as_str().into(), portion })).await
+}
+
+/// Undo the last cancellation of an appointment, if everybody is still free.
+#[utoipa::path(post, path = "/v1/appointments/{id}/restore",
+    params(("id" = u64, Path, description = "Its id."), Writing),
+    responses((status = 200, description = "Applied.", body = Committed)))]
+pub async fn uncancel(call: Call, Segment(id): Segment) -> Answer {
+    let id =
+        id.parse().map_err(|_| Error::invalid(format!("{id:?} is not an appointment's id")))?;
+    call.run(Request::Write(Write::Uncancel { id })).await
+}
+
+/// Change or move an appointment that the user organizes.
+#[utoipa::path(patch, path = "/v1/appointments/{id}", params(AppointmentId, Writing),
+    request_body = Edit, responses((status = 200, description = "Applied.", body = Committed)))]
+pub async fn edit(
+    call: Call,
+    Segment(id): Segment,
+    Query(portion): Query<Portion>,
+    Json(mut edit): Json<Edit>,
+) -> Answer {
+    // To ignore these where `cancel` takes them would change the whole series.
+    edit.portion.occurrence = edit.portion.occurrence.or(portion.occurrence);
+    edit.portion.scope = edit.portion.scope.or(portion.scope);
+    call.run(Request::Write(Write::Edit { id: id.as_str().into(), edit: edit.into() })).await
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+pub struct InvitationReply {
+    reply: Rsvp,
+    /// One occurrence, as a listing names it. Without it, the whole series.
+    occurrence: Option<Timestamp>,
+}
+
+/// Accept or decline an invitation.
+#[utoipa::path(put, path = "/v1/appointments/{id}/reply", params(AppointmentId, Writing),
+    request_body = InvitationReply,
+    responses((status = 200, description = "Applied.", body = Committed)))]
+pub async fn reply(
+    call: Call,
+    Segment(id): Segment,
+    Query(portion): Query<Portion>,
+    Json(body): Json<InvitationReply>,
+) -> Answer {
+    let (id, occurrence) = (id.as_str().into(), body.occurrence.or(portion.occurrence));
+    call.run(Request::Write(Write::Rsvp { id, reply: body.reply, occurrence })).await
+}
+
+/// Adds to a route with a fixed last segment what an appointment of that `name` needs of it.
+pub fn or_named(name: &'static str, route: MethodRouter<Arc<Api>>) -> MethodRouter<Arc<Api>> {
+    let id = move || Segment(name.into());
+    route
+        .delete(move |call, portion| cancel(call, id(), portion))
+        .patch(move |call, portion, body| edit(call, id(), portion, body))
 }
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-pub struct Selection {
-    /// Only those that this user takes part in.
-    user: Option<String>,
-    /// Only those that end after this.
-    from: Option<Timestamp>,
-    /// Only those that start before this.
-    to: Option<Timestamp>,
+pub struct Except {
+    /// The id of an appointment that does not count, because it is the one to be moved.
+    except: Option<u64>,
 }
 
-impl Selection {
-    fn request(&self) -> Request {
-        Request::Appointments { user: self.user.clone(), from: self.from, to: self.to }
-    }
+/// See what a booking would clash with, and book nothing.
+#[utoipa::path(post, path = "/v1/appointments/check", params(Except, Reading),
+    request_body = Booking,
+    responses((status = 200, description = "Who is taken, and by what.", body = Clashes)))]
+pub async fn check(
+    call: Call,
+    Query(Except { except }): Query<Except>,
+    Json(booking): Json<Booking>,
+) -> Answer {
+    call.run(Request::Clashes { booking, except }).await
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Wish {
+    /// Names with commas between them. By default, whoever asks.
+    users: Option<String>,
+    /// By default, now.
+    from: Option<Timestamp>,
+    /// By default, a week after `from`.
+    to: Option<Timestamp>,
+    /// The least length. By default, 30.
+    minutes: Option<u32>,
+}
+
+/// Find the times at which several users are all free.
+#[utoipa::path(get, path = "/v1/free", params(Wish, Except, Reading),
+    responses((status = 200, description = "Free and busy times.", body = FreeTimes)))]
+pub async fn free(
+    call: Call,
+    Query(wish): Query<Wish>,
+    Query(Except { except }): Query<Except>,
+) -> Answer {
+    let names = wish.users.iter().flat_map(|list| list.split(',')).map(str::trim);
+    let users = names.filter(|name| !name.is_empty()).map(Into::into).collect();
+    let from = wish.from.unwrap_or_else(Timestamp::now);
+    let to = wish.to.unwrap_or(Timestamp::from_millis(from.millis() + WEEK_MILLIS));
+    call.run(Request::Free(Search { users, from, to, minutes: wish.minutes, except })).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -58,7 +149,7 @@ pub struct Match {
     matching: Option<String>,
 }
 
-/// List appointments, in the order of their starts.
+/// List appointments in the order of their starts, with a row for each occurrence of a series.
 #[utoipa::path(get, path = "/v1/appointments", params(Selection, Match, Reading),
     responses((status = 200, description = "One page.", body = Appointments)))]
 pub async fn appointments(
@@ -66,7 +157,7 @@ pub async fn appointments(
     Query(selection): Query<Selection>,
     Query(only): Query<Match>,
 ) -> Answer {
-    call.run(only.matching.map_or_else(|| selection.request(), Request::Matching)).await
+    call.run(only.matching.map_or(Request::Appointments(selection), Request::Matching)).await
 }
 
 /// Read appointments as an iCalendar feed.
@@ -75,43 +166,15 @@ pub async fn appointments(
     responses((status = 200, description = "RFC 5545.", content_type = "text/calendar",
         body = String)))]
 pub async fn calendar_feed(call: Call, Query(selection): Query<Selection>) -> Answer {
-    let opening = Bytes::from(icalendar::opening(selection.user.as_deref()));
-    let mut feed = Feed { call, selection, sent: HashSet::new(), finished: false };
-    // The first page is read before the status is sent. A later failure cuts the response short.
-    let first = feed.next_page().await?;
-    let rest = stream::try_unfold(feed, async |mut feed| match feed.finished {
-        true => Ok::<_, Error>(None),
-        false => Ok(Some((feed.next_page().await?, feed))),
+    let mut export = call.api.service.export(selection, &call.patient()).await?;
+    // The first piece is read before the status is sent. A later failure cuts the response short.
+    let first = call.api.responses.charge(export.next().await?.unwrap_or_default())?;
+    let rest = stream::try_unfold((export, call.api), async |(mut export, api)| {
+        let piece = export.next().await?.map(|text| api.responses.charge(text)).transpose()?;
+        Ok::<_, Error>(piece.map(|piece| (piece, (export, api))))
     });
-    let body = Body::from_stream(stream::iter([Ok(opening), Ok(first)]).chain(rest));
+    let body = Body::from_stream(stream::iter([Ok(first)]).chain(rest));
     Ok(render::content("text/calendar; charset=utf-8", body))
-}
-
-/// A feed on its way out, a page at a time.
-struct Feed {
-    call: Call,
-    selection: Selection,
-    /// Pages overlap, since each begins with whatever is going on when the one before it ends.
-    sent: HashSet<u64>,
-    finished: bool,
-}
-
-impl Feed {
-    async fn next_page(&mut self) -> Result<Bytes, Error> {
-        let reply = self.call.execute(self.selection.request()).await?;
-        let Reply::Appointments(page) = reply else { unreachable!("a request fixes its reply") };
-
-        self.selection.from = page.appointments.last().map(|last| last.start);
-        let mut unsent = page.appointments;
-        unsent.retain(|next| self.sent.insert(next.id));
-        self.finished = !page.more || unsent.is_empty();
-        let closing = self.finished.then(|| icalendar::closing(self.sent.is_empty()));
-        let api = self.call.api.clone();
-        offload(move || {
-            api.responses.charge(unsent.iter().map(icalendar::event).chain(closing).collect())
-        })
-        .await
-    }
 }
 
 #[derive(Serialize, ToSchema)]

@@ -5,6 +5,7 @@ pub(super) mod batch;
 pub(super) mod calendar;
 pub(super) mod cluster;
 pub(super) mod feed;
+pub(super) mod import;
 pub(super) mod metrics;
 pub(super) mod people;
 pub(super) mod streams;

@@ -115,6 +115,8 @@ pub fn effect(effect: &Effect) -> Line {
         Effect::Unmute { user: name } => ("unmute", user(name)),
         Effect::Schedule(appointment) => ("schedule", calendar::summary(appointment)),
         Effect::Cancel(appointment) => ("cancel", calendar::summary(appointment)),
+        Effect::Edit(appointment) => ("edit", calendar::summary(appointment)),
+        Effect::Rsvp(appointment) => ("rsvp", calendar::summary(appointment)),
     };
     dim(verb).and(DIM, ' ').then(object)
 }

@@ -13,9 +13,11 @@ mod notices;
 mod people;
 mod phrases;
 mod replies;
+mod rule;
 #[cfg(test)]
 mod tests;
 
+pub use calendar::importing;
 pub use cluster::download;
 pub use help::{help, help_body, names, offered};
 pub use notices::{Condition, live_event, notice, trace, waiting};

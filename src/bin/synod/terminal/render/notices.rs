@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::phrases::{moment, success, waiting_for, warning};
 use super::{calendar, feed, replies};
-use crate::app::{Effect, Error, LiveEvent, Notice, Servers, Write};
+use crate::app::{Effect, Error, LiveEvent, Notice, Rsvp, Servers, Write};
 use crate::terminal::text::{BAD, DIM, Line, PLAIN, WARNING, dim, signed, user};
 
 /// How much of a queued tweet is quoted to tell which one is meant.
@@ -29,6 +29,11 @@ pub fn live_event(live: &LiveEvent, reader: &str) -> Option<Line> {
         }
         Effect::Schedule(appointment) => ("scheduled ", appointment),
         Effect::Cancel(appointment) => ("cancelled ", appointment),
+        Effect::Edit(appointment) => ("changed ", appointment),
+        Effect::Rsvp(appointment) if is_reader(&appointment.organizer) => {
+            let reply = appointment.extras.replies.get(&event.author);
+            (if reply == Some(&Rsvp::Declined) { "declined " } else { "accepted " }, appointment)
+        }
         _ => return None,
     };
     let takes_part = appointment.participants.iter().any(is_reader);
@@ -44,6 +49,10 @@ pub fn notice(notice: &Notice, node: Option<&str>) -> Vec<Line> {
                 (Some(Write::Cancel { .. }), Some(it)) => {
                     format!("cancellation of {}", calendar::named(it))
                 }
+                (Some(Write::Edit { .. }), Some(it)) => {
+                    format!("change to {}", calendar::named(it))
+                }
+                (Some(Write::Rsvp { .. }), Some(it)) => format!("reply to {}", calendar::named(it)),
                 (_, Some(it)) => format!("booking of {}", calendar::named(it)),
                 (_, None) => mention(write.as_ref()),
             };
@@ -81,7 +90,11 @@ pub fn mention(write: Option<&Write>) -> String {
         Some(Write::Mute { user }) => format!("mute of {user}"),
         Some(Write::Unmute { user }) => format!("unmute of {user}"),
         Some(Write::Schedule(booking)) => format!("booking of {}", booking.name),
-        Some(Write::Cancel { id }) => format!("cancellation of {id}"),
+        Some(Write::Cancel { id, .. }) => format!("cancellation of {id}"),
+        Some(Write::Uncancel { id }) => format!("return of {id}"),
+        Some(Write::Edit { id, .. }) => format!("change to {id}"),
+        Some(Write::Rsvp { id, .. }) => format!("reply to {id}"),
+        Some(Write::Sync { name }) => format!("change to {name}"),
         None => "write".to_owned(),
     }
 }

@@ -35,10 +35,10 @@ pub fn reply(reply: &Reply, request: Option<&Request>, took: Duration) -> Vec<Li
         Reply::Tokens(list) => (people::tokens(list), list.stale),
         Reply::Blocks(list) => (feed::blocks(list), list.stale),
         Reply::Log(page) => (feed::log(page), page.stale),
-        Reply::Appointments(page) => {
-            let period = request.and_then(calendar::period);
-            (period.into_iter().chain(calendar::list(&page.appointments)).collect(), page.stale)
-        }
+        Reply::Appointments(page) => (calendar::listing(page, request), page.stale),
+        Reply::Free(times) => (calendar::free(times, request), times.stale),
+        Reply::Clashes(clashes) => (calendar::cited(&clashes.appointments), clashes.stale),
+        Reply::Imported(counts) => (calendar::imported(counts), false),
         Reply::Servers(servers) => (cluster::servers(servers), false),
         Reply::Acceptor(state) => (super::acceptor::acceptor(state, request), false),
         Reply::Stats(_) if request == Some(&Request::ResetStats) => {
@@ -49,6 +49,13 @@ pub fn reply(reply: &Reply, request: Option<&Request>, took: Duration) -> Vec<Li
         Reply::Done(message) => (done(message), false),
     };
     if let Some(Write::Schedule(booking)) = write {
+        // A node of version 1 passes over what it does not know, and names no appointment.
+        if matches!(reply, Reply::Write(WriteReply::Committed(it)) if it.appointment.is_none())
+            && booking.details != Default::default()
+        {
+            lines
+                .push(warning("this node is too old for all but the name, the time and the users"));
+        }
         lines.extend(calendar::surprise(booking).map(|text| warning(&text)));
     }
     lines.extend(
@@ -61,8 +68,11 @@ pub fn reply(reply: &Reply, request: Option<&Request>, took: Duration) -> Vec<Li
 pub fn understood(request: &Request) -> Vec<Line> {
     let text = match request {
         Request::Write(Write::Schedule(booking)) => calendar::booking(booking),
-        Request::Write(Write::Cancel { id: id @ AppointmentRef::Id(_) }) => {
-            format!("the cancellation of #{id}")
+        Request::Write(Write::Cancel { id: AppointmentRef::Id(id), portion }) => {
+            format!("the cancellation of #{id}{}", calendar::portion(portion))
+        }
+        Request::Write(Write::Edit { id, edit }) if edit.start.is_some() => {
+            calendar::shift(id, edit)
         }
         _ => return Vec::new(),
     };
@@ -108,10 +118,13 @@ fn committed(landed: &Committed, write: Option<&Write>, took: Duration) -> Line 
         Some(Write::Schedule(booking)) => {
             format!("scheduled {}", calendar::booking(booking))
         }
-        Some(Write::Cancel { id }) => format!(
-            "cancelled {}",
-            landed.appointment.as_deref().map_or(id.to_string(), calendar::named)
-        ),
+        Some(
+            write @ (Write::Cancel { .. }
+            | Write::Uncancel { .. }
+            | Write::Edit { .. }
+            | Write::Rsvp { .. }
+            | Write::Sync { .. }),
+        ) => calendar::changed(write, landed.appointment.as_deref()),
         None => "committed".to_owned(),
     };
     let how = match landed.route {
