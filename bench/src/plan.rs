@@ -39,7 +39,7 @@ pub enum Suite {
     Sizes,
     /// What an idle node costs
     Idle,
-    /// The conflict check among 100,000 appointments
+    /// A booking's check and a week's listing among 100,000 appointments and 1,000 series
     Calendar,
     /// 2,000 people following one node, at 200 tweets a second
     Streams,

@@ -9,7 +9,12 @@ pub mod hosts;
 #[path = "../../src/bin/synod/app"]
 pub mod app {
     pub mod calendar {
+        pub mod compact;
+        pub mod icalendar;
+        pub mod meeting;
         pub mod model;
+        pub mod prepared;
+        pub mod times;
     }
     pub mod cluster {
         pub mod model;
@@ -17,11 +22,13 @@ pub mod app {
     pub mod people {
         pub mod model;
     }
+    mod error;
     mod request;
     pub mod time;
 
     pub use calendar::model::*;
     pub use cluster::model::*;
+    pub use error::*;
     pub use people::model::*;
     pub use request::*;
 }

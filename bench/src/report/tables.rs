@@ -73,8 +73,11 @@ const STREAMS: Columns = &[
 
 const CALENDAR: Columns = &[
     ("appointments", "Appointments"),
+    ("series", "Weekly series"),
     ("refusal_ms", "One refused booking, from request to answer, ms"),
     ("check_ms", "Each refused booking of a batch, ms"),
+    ("week_ms", "A week's listing, from request to answer, ms"),
+    ("week_rows", "Occurrences in that week"),
 ];
 
 /// The tables of the suites that have results, each with the name of its place in the docs.

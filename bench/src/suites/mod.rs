@@ -6,6 +6,7 @@ mod history;
 mod service;
 mod streams;
 mod upkeep;
+mod calendar;
 mod wide;
 
 use std::collections::BTreeMap;
@@ -50,7 +51,7 @@ fn cases(suite: Suite, setting: &Setting) -> Cases {
             }
         }
         Suite::Idle => cases.add("synod", upkeep::idle),
-        Suite::Calendar => cases.add("synod", upkeep::calendar),
+        Suite::Calendar => cases.add("synod", calendar::calendar),
         Suite::Streams => {
             cases.add("http1", |setting| streams::measure(setting, Protocol::Http1));
             cases.add("http2 tls", |setting| streams::measure(setting, Protocol::Http2OverTls));
