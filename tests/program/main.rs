@@ -7,6 +7,7 @@ mod harness;
 
 mod acceptor;
 mod backups;
+mod caldav;
 mod calendar;
 mod cli;
 mod crashes;

@@ -77,10 +77,11 @@ export class Node {
    * @param {string} method
    * @param {string} path
    * @param {object} [body]
+   * @param {string} [token] A person's, to act as them.
    * @returns {Promise<any>}
    */
-  async call(method, path, body) {
-    const headers = { authorization: `Bearer ${this.token}` };
+  async call(method, path, body, token = this.token) {
+    const headers = { authorization: `Bearer ${token}` };
     const response = await fetch(`${this.url}${path}?timeout=50`, {
       method,
       headers,

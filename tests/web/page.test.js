@@ -5,6 +5,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
 
+import { appointment, book, openCalendar } from "./calendar.js";
 import { eventually, launchBrowser, openPage, startCluster } from "./cluster.js";
 
 /** @import { Page } from "playwright-core" */
@@ -17,8 +18,6 @@ after(() => browser.close());
 
 const button = (/** @type {Page} */ page, /** @type {string} */ name) =>
   page.getByRole("button", { name, exact: true });
-const appointment = (/** @type {Page} */ page, /** @type {string} */ name) =>
-  page.locator(".appointment", { hasText: name });
 
 /**
  * @param {Page} page
@@ -39,42 +38,6 @@ async function shows(page, texts) {
   await eventually(async () =>
     assert.deepEqual(await page.locator(".tweet .typed").allTextContents(), texts),
   );
-}
-
-/**
- * Opens the calendar as it is on Tuesday 12 January 2027.
- * @param {Page} page
- */
-async function openCalendar(page) {
-  await page.clock.setFixedTime("2027-01-12T07:00:00Z");
-  await page.reload();
-  await page.getByRole("link", { name: "Calendar" }).click();
-  await page.getByRole("heading", { name: /11.*17 Jan 2027/ }).waitFor();
-}
-
-/**
- * The point of the window at which the grid shows `hour` on a day of the week.
- * @param {Page} page
- * @param {number} day
- * @param {number} hour
- * @returns {Promise<[number, number]>}
- */
-async function point(page, day, hour) {
-  const box =
-    (await page.locator(".day").nth(day).boundingBox()) ?? assert.fail("the grid is hidden");
-  return [box.x + box.width / 2, box.y + (box.height * hour) / 24];
-}
-
-/**
- * Fills in the open booking form, and sends it.
- * @param {Page} page
- * @param {string} name
- * @param {string[]} [guests]
- */
-async function book(page, name, guests = []) {
-  await page.getByRole("textbox", { name: "Name" }).fill(name);
-  for (const guest of guests) await page.getByRole("checkbox", { name: guest }).check();
-  await button(page, "Book").click();
 }
 
 test("a tweet reaches the other pages, and blocks and mutes hide it", async (t) => {
@@ -145,72 +108,6 @@ test("older tweets are a click away, and stay as new ones arrive", async (t) => 
   assert.ok(await button(page, "Show older tweets").isHidden());
 });
 
-test("a booking reaches the other pages, a conflict is explained, and cancelling frees the time", async (t) => {
-  const nodes = await startCluster(t, NAMES);
-  const [alice, bob, carol] = await Promise.all(nodes.map((node) => openPage(t, browser, node)));
-  await Promise.all([alice, bob].map(openCalendar));
-
-  await alice.mouse.move(...(await point(alice, 2, 9.2)));
-  await alice.mouse.down();
-  await alice.mouse.move(...(await point(alice, 2, 10.3)), { steps: 3 });
-  await alice.mouse.up();
-  await book(alice, "Design review", ["bob"]);
-  await appointment(bob, "Design review").waitFor();
-  const [booked] = (await nodes[1].call("GET", "/v1/appointments")).appointments;
-  assert.deepEqual(
-    [booked.start, booked.end].map(Date.parse),
-    ["2027-01-13T09:00+01:00", "2027-01-13T10:30+01:00"].map(Date.parse),
-  );
-
-  await openCalendar(carol);
-  await carol.getByText("Nothing this week.").waitFor();
-  await carol.mouse.click(...(await point(carol, 2, 10.2)));
-  await book(carol, "Coffee", ["bob"]);
-  await carol
-    .getByRole("dialog")
-    .getByText(/bob is already booked then.*Design review.*9:00.*10:30.*alice and bob/)
-    .waitFor();
-
-  await appointment(bob, "Design review").click();
-  await button(bob, "Cancel appointment").click();
-  await appointment(alice, "Design review").waitFor({ state: "detached" });
-  await button(carol, "Book").click();
-  await appointment(bob, "Coffee").waitFor();
-
-  assert.equal(await appointment(alice, "Coffee").count(), 0);
-  await button(alice, "Everyone").click();
-  await appointment(alice, "Coffee").waitFor();
-});
-
-test("the keyboard alone books an appointment, and times that daylight saving spoils are refused", async (t) => {
-  const [node] = await startCluster(t, ["alice"]);
-  const page = await openPage(t, browser, node);
-  await openCalendar(page);
-  await button(page, "New appointment").focus();
-  for (const key of [
-    "Tab",
-    "ArrowRight",
-    "ArrowDown",
-    "Shift+ArrowDown",
-    "Enter",
-    ..."Gym",
-    "Enter",
-  ])
-    await page.keyboard.press(key);
-  await page.getByRole("button", { name: /Gym, Wed 13 Jan.*9:30.*10:30/ }).waitFor();
-
-  await button(page, "New appointment").click();
-  await page.getByLabel("Start time").fill("02:30");
-  for (const [day, reason] of [
-    ["2027-03-28", "clocks go forward"],
-    ["2027-10-31", "comes twice"],
-  ]) {
-    await page.getByLabel("Start date").fill(day);
-    await book(page, "Night shift");
-    await page.getByRole("dialog").getByText(reason).waitFor();
-  }
-});
-
 test("queued writes and stale reads are marked, and a page outlives its node", async (t) => {
   const [alice, bob, carol] = await startCluster(t, NAMES);
   const page = await openPage(t, browser, alice);
@@ -238,27 +135,6 @@ test("the badge names the reason why a node cannot commit", async (t) => {
   await alice.start();
   const page = await openPage(t, browser, alice);
   await page.getByText("Forming", { exact: true }).waitFor();
-});
-
-test("a queued booking hears its verdict", async (t) => {
-  const [alice, bob] = await startCluster(t, NAMES);
-  const page = await openPage(t, browser, alice);
-  await openCalendar(page);
-  await alice.call("POST", "/v1/faults", { kind: "drop", percent: 100 });
-  await bob.call("POST", "/v1/faults", { kind: "drop", percent: 100, from: "alice" });
-  await page.getByText("No majority", { exact: true }).waitFor();
-  await bob.call("POST", "/v1/appointments", {
-    name: "Offsite",
-    start: "2027-01-12T00:00:00Z",
-    end: "2027-01-13T00:00:00Z",
-  });
-
-  await button(page, "New appointment").click();
-  await book(page, "Lunch", ["bob"]);
-  await appointment(page, "Lunch").getByText("Queued").waitFor();
-  await Promise.all([alice, bob].map((node) => node.call("DELETE", "/v1/faults")));
-  await page.getByText(/Your queued booking was refused.*Offsite/).waitFor();
-  await appointment(page, "Lunch").waitFor({ state: "detached" });
 });
 
 test("the cluster view injects loss, and shows it being repaired", async (t) => {
@@ -301,7 +177,7 @@ test("a wrong token is explained, and every view fits a phone", async (t) => {
   for (const [view, content] of [
     ["Feed", ".tweet"],
     ["Cluster", "#log table"],
-    ["Calendar", "#week-head b"],
+    ["Calendar", "#agenda .empty"],
   ]) {
     await page.getByRole("link", { name: view }).tap();
     await page.locator(content).first().waitFor();
@@ -311,7 +187,7 @@ test("a wrong token is explained, and every view fits a phone", async (t) => {
       view,
     );
   }
-  await page.touchscreen.tap(180, 400);
+  await button(page, "New appointment").tap();
   await book(page, "Dentist");
   await appointment(page, "Dentist").waitFor();
 

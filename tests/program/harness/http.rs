@@ -46,6 +46,8 @@ pub fn send(request: Request<&str>) -> Result<Reply, ureq::Error> {
     let config = Agent::config_builder()
         .proxy(None)
         .http_status_as_error(false)
+        .allow_non_standard_methods(true)
+        .max_redirects(0)
         .timeout_recv_response(Some(DEADLINE))
         .timeout_recv_body(Some(DEADLINE));
     let agent = Agent::from(config.build());

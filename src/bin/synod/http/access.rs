@@ -32,7 +32,6 @@ const OPEN_TO_PEOPLE: &[(&str, &str, Check)] = &[
     ("*", "/v1/free", InLog),
     ("*", "/v1/calendar.ics", InLog),
     ("*", "/dav/**", InLog),
-    ("*", "/.well-known/caldav", InLog),
     ("*", "/v1/calendar-token", First),
     ("*", "/v1/events", First),
     ("*", "/v1/notices", First),
@@ -52,7 +51,7 @@ pub(super) fn for_person(method: &Method, path: &str) -> Option<Check> {
 
 /// Whether calendar apps ask for `path`.
 pub(super) fn is_caldav(path: &str) -> bool {
-    fits("/dav/**", path) || path == "/.well-known/caldav"
+    fits("/dav/**", path)
 }
 
 fn fits(pattern: &str, path: &str) -> bool {

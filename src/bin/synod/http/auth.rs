@@ -80,7 +80,7 @@ impl Tokens {
         let reads = matches!(*request.method(), Method::GET | Method::HEAD);
         if is_same(token, &self.full) {
             return Ok(Credential::Node);
-        } else if path == "/healthz" || page::has(path) {
+        } else if path == "/healthz" || path.starts_with("/.well-known/") || page::has(path) {
             return Ok(Credential::NoneNeeded);
         } else if let Some(secret) = token.and_then(Secret::parse) {
             return Ok(Credential::Person(secret.hash()));

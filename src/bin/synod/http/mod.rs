@@ -12,6 +12,8 @@
 //!    into an [`app::Request`](crate::app::Request), and hands that to the service;
 //! 5. `render` turns the reply or the error into a response.
 //!
+//! `dav` takes the place of the last two steps for calendar apps.
+//!
 //! No rule of the feed, the calendar or the cluster is decided here.
 
 mod access;
@@ -20,6 +22,7 @@ mod auth;
 mod budget;
 mod client;
 mod connection;
+mod dav;
 mod extract;
 mod failover;
 mod http1;

@@ -59,7 +59,7 @@ pub(super) fn estimated_bytes(reply: &Reply) -> usize {
     }
 }
 
-fn status(code: Code) -> StatusCode {
+pub(super) fn status(code: Code) -> StatusCode {
     StatusCode::from_u16(code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
 }
 

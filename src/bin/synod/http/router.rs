@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use axum::Router;
 use axum::http::{Method, Uri};
+use axum::response::{IntoResponse, Response};
 use axum::routing::{delete, get, post, put};
+use axum::{Extension, Router};
 
 use super::api::Api;
+use super::public::Public;
 use super::routes::{backup, batch, calendar, cluster, feed, import, metrics, people, streams};
-use super::{openapi, page};
+use super::{dav, openapi, page};
 use crate::app::{Code, Error};
 
 pub(super) fn router(api: Api) -> Router {
@@ -57,6 +59,7 @@ pub(super) fn router(api: Api) -> Router {
         .route("/healthz", get(cluster::health))
         .route("/openapi.json", get(openapi::document))
         .merge(page::router())
+        .merge(dav::router())
         .fallback(no_such_route)
         .method_not_allowed_fallback(no_such_method)
         .with_state(Arc::new(api))
@@ -66,7 +69,11 @@ async fn no_such_route(uri: Uri) -> Error {
     Error::new(Code::NotFound, format!("there is no route {}; see /openapi.json", uri.path()))
 }
 
-async fn no_such_method(method: Method, uri: Uri) -> Error {
+async fn no_such_method(method: Method, uri: Uri, public: Extension<Public>) -> Response {
+    // A calendar app was given the page's address.
+    if method == "PROPFIND" && uri.path() == "/" {
+        return dav::point_to_root(public).await;
+    }
     let message = format!("{} does not take {method}; see the Allow header", uri.path());
-    Error::new(Code::MethodNotAllowed, message)
+    Error::new(Code::MethodNotAllowed, message).into_response()
 }

@@ -10,6 +10,7 @@ const SILENCE_MS = 25_000;
 const RECONNECT_MS = 1000;
 /** How many nodes one request is sent to, at most. */
 const MOST_ATTEMPTS = 4;
+const NO_ANSWER = { code: "unavailable", message: "the node does not answer" };
 
 /** An error that the node gave, or `unavailable` if it gave no answer. */
 export class NodeError extends Error {
@@ -86,11 +87,39 @@ export async function call(method, path, body, headers, patienceMs = SILENCE_MS)
     const stay = current();
     const reply = await send(path, [AbortSignal.timeout(patienceMs)], init)
       .then((response) => response.json())
-      .catch(() => ({ error: { code: "unavailable", message: "the node does not answer" } }));
+      .catch(() => ({ error: NO_ANSWER }));
     if (!reply.error) return reply;
     const mayRepeat = reply.error.code === "unavailable" && isRepeatable && attempt < MOST_ATTEMPTS;
     if (!mayRepeat || !(await leave(stay, true))) throw new NodeError(reply.error);
   }
+}
+
+/**
+ * Posts a file to a route that answers in lines of JSON: its progress, and last its result, which is
+ * returned. Throws a `NodeError` as `call` does.
+ * @param {string} path
+ * @param {File} file
+ * @param {(progress: {done: number, total: number}) => void} onProgress
+ * @returns {Promise<any>}
+ */
+export async function upload(path, file, onProgress) {
+  let result;
+  try {
+    const { body } = await send(path, [], { method: "POST", body: file });
+    const reader = body?.pipeThrough(new TextDecoderStream()).getReader();
+    for (let rest = "", chunk; (chunk = await reader?.read())?.value !== undefined;) {
+      const lines = (rest + chunk?.value).split("\n");
+      rest = lines.pop() ?? "";
+      for (const line of lines.map((text) => JSON.parse(text))) {
+        if ("done" in line) onProgress(line);
+        else result = line;
+      }
+    }
+  } catch {
+    // There is no result, then.
+  }
+  if (!result || result.error) throw new NodeError(result?.error ?? NO_ANSWER);
+  return result;
 }
 
 /**

@@ -1,7 +1,7 @@
 // The frame of the page: signing in, switching views, and saying how the node is doing.
 
 import { hasToken, setToken } from "./api.js";
-import { calendar } from "./calendar.js";
+import { calendar } from "./calendar/view.js";
 import { cluster } from "./cluster.js";
 import { byId, fill, html } from "./dom.js";
 import { discardDrafts } from "./drafts.js";

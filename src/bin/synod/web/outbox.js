@@ -149,9 +149,7 @@ function transmit({ write, key }) {
 function route(write) {
   if (write.route) return write.route;
   if (write.kind === "tweet") return ["POST", "v1/tweets", write];
-  if (write.kind === "schedule") return ["POST", "v1/appointments", write];
-  if (write.kind === "cancel") return ["DELETE", `v1/appointments/${write.id}`];
-  if (!("user" in write)) throw new Error(`a ${write.kind} needs a route`);
+  if (!("user" in write)) throw new Error(`a write of the kind ${write.kind} needs a route`);
   const method = write.kind.startsWith("un") ? "DELETE" : "PUT";
   return [method, `v1/${write.kind.replace(/^un/, "")}s/${encodeURIComponent(write.user)}`];
 }

@@ -19,6 +19,7 @@ const RECENT_EVENTS = 32;
  *
  * It also announces `status` when its fields change, `log` when what was read from the log may be out of
  * date, `tick` every second, and `outcome` with the `Outcome` of each queued write as its detail.
+ * A listener that tells the reader of an outcome itself cancels that event.
  */
 class Session extends EventTarget {
   /** @type {"connecting" | "live" | "down" | "unauthorized"} */
@@ -178,9 +179,9 @@ class Session extends EventTarget {
   #settle = coalesced(async () => {
     if (!this.#outbox || !this.servers) return;
     for await (const outcome of this.#outbox.settle(this.servers)) {
-      tell(outcome);
       if (outcome.error instanceof Error) this.#lastRefusal = outcome.error.message;
-      this.dispatchEvent(new CustomEvent("outcome", { detail: outcome }));
+      const news = new CustomEvent("outcome", { detail: outcome, cancelable: true });
+      if (this.dispatchEvent(news)) tell(outcome);
       this.#announce("status");
       this.#announce("log");
     }
@@ -248,9 +249,11 @@ class Session extends EventTarget {
 }
 
 /** @type {Record<string, string | undefined>} */
-const NOUNS = {
+export const NOUNS = {
   schedule: "booking",
+  edit: "change",
   cancel: "cancellation",
+  restore: "undo",
   delete: "deletion",
   add_person: "invitation",
   remove_person: "removal",

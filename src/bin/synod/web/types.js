@@ -1,12 +1,11 @@
 // The JSON that the node speaks, as far as the page uses it. Only the type checker reads this file.
 
+/** @import { Amendment, Appointment, Booking } from "./calendar/types.js" */
+
 /** @typedef {{index: number, author: string, text: string, time: string, reply_to?: number, thread?: number}} Tweet */
 /** @typedef {{tweets: Tweet[], more: boolean, stale: boolean, read?: number}} Timeline */
 /** @typedef {{by: string, user: string}} Relation */
 /** @typedef {{blocks: Relation[], mutes: Relation[], stale: boolean}} Blocks */
-/** @typedef {{name: string, start: string, end: string, participants: string[]}} Booking */
-/** @typedef {Booking & {id: number, organizer: string}} Appointment */
-/** @typedef {{appointments: Appointment[], more: boolean, stale: boolean}} Appointments */
 /** @typedef {"block" | "unblock" | "mute" | "unmute"} RelationKind */
 
 /** @typedef {{name: string, person: boolean, token?: number | null}} Me */
@@ -26,7 +25,7 @@
  *   | {kind: "add_person" | "remove_person" | "add_token" | "revoke_token", user: string}
  *   | {kind: RelationKind, user: string}
  *   | {kind: "schedule"} & Booking
- *   | {kind: "cancel", id: number}} Change
+ *   | Amendment} Change
  */
 
 /** @typedef {{index: number, slot: number, route?: string, token?: string | null, link?: string | null}} Committed */

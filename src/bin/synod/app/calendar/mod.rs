@@ -16,7 +16,7 @@
 //! | `version_1` | the rules and rows of a cluster that is not upgraded yet | in `apply` |
 //! | `icalendar` | text, zones and rules | at one node |
 //! | `refusal` | the wording of what `rules` refuse | at one node |
-//! | `writes`, `import`, `resources`, `requests` | what the service does | at one node |
+//! | `writes`, `import`, `resources`, `owners`, `requests` | what the service does | at one node |
 
 mod clashes;
 pub mod compact;
@@ -24,6 +24,7 @@ pub mod icalendar;
 mod import;
 mod meeting;
 pub mod model;
+mod owners;
 pub mod prepared;
 pub mod refusal;
 pub mod requests;
