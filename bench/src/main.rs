@@ -61,6 +61,8 @@ enum Worker {
     Floor(systems::floor::Follower),
     #[command(hide = true)]
     Replica(systems::replica::Args),
+    #[command(hide = true)]
+    LargeState(systems::large_state::Args),
 }
 
 fn main() -> Result<()> {
@@ -68,6 +70,7 @@ fn main() -> Result<()> {
     match args.worker {
         Some(Worker::Floor(follower)) => return follower.serve(),
         Some(Worker::Replica(replica)) => return systems::replica::serve(replica),
+        Some(Worker::LargeState(case)) => return systems::large_state::serve(case),
         None => {}
     }
     let keep = args.keep || !(args.print || args.setting.quick) && args.case.is_empty();

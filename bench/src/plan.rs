@@ -37,6 +37,8 @@ pub enum Suite {
     Nodes,
     /// The library with commands of 16 bytes to 1 MiB
     Sizes,
+    /// Checkpoints of a plain state of 500 MB
+    State,
     /// What an idle node costs
     Idle,
     /// A booking's check and a week's listing among 100,000 appointments and 1,000 series
@@ -58,6 +60,7 @@ impl Suite {
         match self {
             Suite::Failover => 7,
             Suite::Feed => 3,
+            Suite::State => 3,
             Suite::Library | Suite::Core => 5,
             Suite::Service | Suite::Loss | Suite::Wide | Suite::Nodes | Suite::Sizes => 3,
             Suite::Streams => 3,

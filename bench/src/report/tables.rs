@@ -26,6 +26,16 @@ const CORE: [(&str, &str); 3] = [
     ("omnipaxos shared", "OmniPaxos, entries of `Arc<[u8]>`"),
 ];
 
+const STATE: [(&str, &str); 2] =
+    [("in place", "By default"), ("from a clone", "`checkpoint_from_clone`")];
+
+const STATE_FIGURES: Columns = &[
+    ("trickle_mb", "Written in the trickle, MB"),
+    ("checkpoint_s", "Checkpoint, s"),
+    ("slowest_ms", "Slowest write, ms"),
+    ("peak_mb", "Peak memory, MB"),
+];
+
 const RIVALS: [(&str, &str); 2] = [("synod", "synod"), ("etcd", "etcd")];
 
 /// Columns, each as a figure and its heading.
@@ -101,6 +111,7 @@ pub fn all(results: &Results) -> Vec<(&'static str, String)> {
         ("sustained", sustained(results.case(Suite::Sustained, "library"))),
         ("nodes", nodes(results)),
         ("sizes", sizes(results)),
+        ("state", by_case(Suite::State, &STATE, STATE_FIGURES)),
         ("idle", by_case(Suite::Idle, &[("synod", "The costliest of three nodes")], &idle)),
         ("streams", by_case(Suite::Streams, PROTOCOLS, STREAMS)),
         ("calendar", of_stages(results.case(Suite::Calendar, "synod"), CALENDAR)),

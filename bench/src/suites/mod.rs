@@ -19,7 +19,7 @@ use crate::process::output;
 use crate::results::{Run, machine};
 use crate::setting::Setting;
 use crate::systems::library::Scenario;
-use crate::systems::{floor, memory};
+use crate::systems::{floor, large_state, memory};
 use crate::table::figure;
 use cases::Cases;
 use streams::Protocol;
@@ -49,6 +49,10 @@ fn cases(suite: Suite, setting: &Setting) -> Cases {
                 let scenario = Scenario { bytes, ..Scenario::of(in_flight_of_size(bytes)) };
                 cases.add_library(format!("{bytes} bytes"), 1.0, scenario);
             }
+        }
+        Suite::State => {
+            cases.add("in place", |setting| large_state::measure(setting, false));
+            cases.add("from a clone", |setting| large_state::measure(setting, true));
         }
         Suite::Idle => cases.add("synod", upkeep::idle),
         Suite::Calendar => cases.add("synod", calendar::calendar),

@@ -4,6 +4,7 @@
 #[cfg(feature = "peers")]
 pub mod etcd;
 pub mod floor;
+pub mod large_state;
 pub mod library;
 pub mod memory;
 #[cfg(feature = "peers")]
