@@ -52,12 +52,13 @@ impl Acceptor {
         self.votes.end().max(self.chosen)
     }
 
-    /// Phase 1: promises `ballot`, and reports the votes from `first` onward.
+    /// Phase 1: promises `ballot`, and reports the votes from `first` onward, in so many `pages`.
     pub fn prepare(
         &mut self,
         from: NodeId,
         ballot: Ballot,
         first: Slot,
+        pages: u32,
         value_bytes: usize,
         journal: &mut Journal,
     ) {
@@ -66,7 +67,7 @@ impl Acceptor {
         }
         let mut votes = self.votes.onward(first).peekable();
         let mut next = Some(first);
-        for _ in 0..MAX_PAGES {
+        for _ in 0..pages {
             let Some(first) = next else { break };
             let mut page = Page::new(value_bytes);
             let listed = std::iter::from_fn(|| votes.next_if(|vote| page.take_vote(vote)));

@@ -38,7 +38,7 @@ pub struct Flight {
     /// The serial of the last-sent parcel that has arrived, and how long that one took.
     overtaker: (u64, Duration),
     retry: Retry,
-    /// Nothing has arrived since the timer ran out.
+    /// Nothing has arrived since the timer ran out, or since it took the place of another.
     silent: bool,
 }
 
@@ -65,6 +65,11 @@ impl Flight {
     /// Whether nothing is on its way, and nothing waits to be sent again.
     pub fn is_empty(&self) -> bool {
         self.bytes == 0 && self.lost.is_empty()
+    }
+
+    /// A flight to replace this one. If that gives up anything unanswered, it begins lightly.
+    pub fn successor(&self) -> Flight {
+        Flight { silent: !self.is_empty(), ..Flight::default() }
     }
 
     /// How many bytes may be sent now. The last parcel may overshoot that.

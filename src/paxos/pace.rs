@@ -218,7 +218,7 @@ impl Pace {
     /// The step grows more slowly than the window, so flows that share a link come to equal shares.
     /// A small window grows more slowly still, or it would overflow its queue every few rounds.
     fn gentle_step(&self) -> f64 {
-        ((self.window * DATAGRAM).sqrt() / 10.0).min(self.window / 40.0)
+        ((self.window * DATAGRAM).sqrt() / 10.0).min(self.window / 80.0)
     }
 
     fn has_queue(&self) -> bool {

@@ -169,6 +169,7 @@ pub fn refound(
     let holder = |node| (node == settings.own.node()).then_some(member);
     let seats = settings.voters().iter().map(|it| (it.clone(), holder(it.node()))).collect();
     let observers = settings.observers.len() as u8;
+    let window = window.max(settings.limits.window_at(version));
     let genesis = Genesis { cluster, window, value_bytes, seats, version, observers };
     values.push(value_of(&Control::Found(genesis).to_entry()));
 

@@ -168,10 +168,10 @@ impl Limits {
 impl Default for Limits {
     fn default() -> Limits {
         Limits {
-            window: 4096,
+            window: 8192,
             first_window: 512,
             value_bytes: DATAGRAM_BYTES - ENVELOPE_BYTES - MESSAGE_BYTES,
-            backlog_slots: 8192,
+            backlog_slots: 16_384,
             unsynced_bytes: 16 << 20,
             queue_commands: 65_536,
             queue_bytes: 32 << 20,

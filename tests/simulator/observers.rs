@@ -151,3 +151,11 @@ fn a_node_that_has_heard_of_its_cluster_and_has_no_log_says_why_it_refuses_a_res
     cluster.play("wipe carol; cut to=carol kind=report; start carol; wait 2s");
     cluster.expect("ask_reset carol; answer", "has yet to learn who the cluster's voters are");
 }
+
+#[test]
+fn an_observer_that_never_stops_writing_still_asks_for_its_vote() {
+    let mut cluster = Cluster::new("3 observers=1 latency=5ms");
+    cluster.play("submit alice; answer; load alice dave in_flight=4; wait 300ms");
+    cluster.play("promote dave at=alice; wait 2s");
+    assert_eq!(cluster.status("dave").standing, Standing::Voter);
+}

@@ -128,8 +128,8 @@ fn a_change_of_members_is_quick_on_a_narrow_link() {
     let mut cluster = sites(20, "");
     limit_uplinks(&mut cluster, 1, 100);
     let before = cluster.status("alice").chosen;
-    cluster.expect("remove carol at=alice; wait 100ms; submit alice; wait 500ms", "acknowledges");
-    assert!(cluster.status("alice").chosen > before + 4096);
+    cluster.expect("remove carol at=alice; wait 100ms; submit alice; wait 900ms", "acknowledges");
+    assert!(cluster.status("alice").chosen > before + 8192);
 }
 
 #[test]
@@ -166,4 +166,15 @@ fn heavy_loss_is_not_taken_for_a_small_mtu() {
         cluster.play("wait 500ms");
         assert_eq!(cluster.status("alice").warnings, [""; 0]);
     }
+}
+
+/// One Prepare is answered with 1,024 datagrams at most.
+#[test]
+fn a_leader_is_replaced_with_thousands_of_slots_undecided() {
+    let mut cluster = sites(20, "");
+    cluster.play(&format!("load alice in_flight=3000 {FULL}; wait 500ms; load alice; settle"));
+    // Nothing can be learned past a slot in which only the dead leader has voted.
+    cluster.play(&format!("cut from=alice kind=accept; submit alice {FULL}; wait 1ms; heal"));
+    cluster.play(&format!("submit alice count=2000 {FULL}; wait 18ms; kill alice"));
+    cluster.expect("submit bob; wait 3s", "bob acknowledges");
 }

@@ -19,6 +19,8 @@ pub struct Forwarder {
     flight: Flight,
     origin: Origin,
     retry: Retry,
+    /// For [`Needs::entry`], which the progress of this node's commands says nothing about.
+    asking: Retry,
     /// Since when this node has been relaying others' work to no effect.
     relaying_since: Option<Time>,
 }
@@ -62,7 +64,7 @@ impl Forwarder {
         }
         let Stream { origin, sent, .. } = *outbox.current();
         if self.redirected || origin != self.origin {
-            (self.flight, self.origin) = (Flight::default(), origin);
+            (self.flight, self.origin) = (self.flight.successor(), origin);
         }
         self.flight.next = sent;
     }
@@ -89,7 +91,12 @@ impl Forwarder {
             path.gauge.doubt();
         }
 
-        let is_asking = self.redirected || is_overdue;
+        let mut is_asking = self.redirected || is_overdue;
+        if is_asking || needs.entry.is_none() {
+            self.asking = Retry::new(now);
+        } else {
+            is_asking = self.asking.fire(timeout, io);
+        }
         let mut entries = Vec::from_iter(needs.entry.filter(|_| is_asking));
         let mut again = is_overdue;
         if own.place == Place::Seated {

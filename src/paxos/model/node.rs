@@ -200,7 +200,7 @@ impl Node {
     }
 
     fn promise(&mut self, ballot: Ballot, first: Slot) {
-        self.acceptor.prepare(ANYBODY, ballot, first, PAGE_BYTES, &mut self.journal);
+        self.acceptor.prepare(ANYBODY, ballot, first, u32::MAX, PAGE_BYTES, &mut self.journal);
     }
 
     fn propose(&mut self, value: Value, network: &mut Arc<Network>) {

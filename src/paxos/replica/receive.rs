@@ -1,6 +1,7 @@
 //! Hands each input to the role or the duty that it is for, and chosen slots to all who follow them.
 
 use super::*;
+use crate::paxos::acceptor::MAX_PAGES;
 
 /// With this many replies waiting for the disk, further questions count as lost.
 const HELD_REPLIES: usize = 4096;
@@ -122,8 +123,11 @@ impl Replica {
             Message::Prepare { ballot, first } => {
                 self.note_proposer(from.node, ballot);
                 if self.can_answer(from) {
+                    // A proposer asks its peers again for the rest, and its own acceptor only once.
+                    let is_own = from.node == self.peers.own.node;
+                    let pages = if is_own { u32::MAX } else { MAX_PAGES };
                     let (bytes, log) = (self.log.value_bytes(), &mut self.log);
-                    log.acceptor.prepare(from.node, ballot, first, bytes, &mut log.journal);
+                    log.acceptor.prepare(from.node, ballot, first, pages, bytes, &mut log.journal);
                 }
             }
             Message::Promise(promise) => {
