@@ -261,7 +261,8 @@ impl<C: serde::Serialize> Workload<C> {
         bytes: usize,
     ) -> bool {
         let command = (self.generator)(world.random.u64(..));
-        world.submit(host, &Request::new(world.history.next_serial(), command, bytes))
+        let serial = world.history.next_serial();
+        world.submit(host, &Request::encoded(world.plan.encoding, None, serial, command, bytes))
     }
 
     /// Submits a new command. Returns whether the node took it.

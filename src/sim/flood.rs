@@ -16,8 +16,12 @@ use super::world::World;
 
 const NARROW: Capacity = Capacity { kilobits: 5000, queue_bytes: 24_000 };
 
-/// A flood is two commands of this many slots. The first gives the nodes time to learn the link.
+/// A flood is commands of this many slots, one after the other.
 const SLOTS: usize = 100;
+
+/// The link has just become narrow, so the first command is not judged. A peer that then falls behind
+/// has its own pace to learn. Collapse is overflow that goes on through all these further commands.
+const JUDGED: usize = 3;
 
 const TICK: Duration = Duration::from_millis(20);
 
@@ -29,15 +33,21 @@ impl<M: Plain> World<M> {
         self.report(host, format_args!("floods {NARROW:?}"));
         self.network.bottlenecks = uplinks(NARROW).collect();
         self.write_and_wait(workload, host)?;
-        let Traffic { offered, overflowed } = self.write_and_wait(workload, host)?;
-        require!(
-            overflowed <= offered / 4 + NARROW.queue_bytes,
-            "no congestion collapse",
-            "{overflowed} of {offered} bytes overflowed the queues"
-        );
+        for chance in 1..=JUDGED {
+            let Traffic { offered, overflowed } = self.write_and_wait(workload, host)?;
+            if overflowed <= offered / 4 + NARROW.queue_bytes {
+                break;
+            }
+            require!(
+                chance < JUDGED,
+                "no congestion collapse",
+                "{overflowed} of {offered} bytes overflowed the queues"
+            );
+        }
         Ok(())
     }
 
+    /// Returns once every node has the command. The writer alone may be a majority.
     fn write_and_wait(
         &mut self,
         workload: &mut Workload<M::Command>,
@@ -52,6 +62,17 @@ impl<M: Plain> World<M> {
                 !watchdog.has_stalled(self, Hosts::ALL),
                 "no congestion collapse",
                 "nothing was chosen for {PATIENCE:?}"
+            );
+            self.run_until(self.now + TICK)?;
+        }
+        let (mut watchdog, chosen) = (Watchdog::start(self), self.agreement.chosen().0);
+        let lags = |world: &Self, host| world.status_of(host).is_some_and(|it| it.chosen < chosen);
+        while self.taking_calls().among(self.seated()).iter().any(|host| lags(self, host)) {
+            let has_stalled = watchdog.has_stalled(self, Hosts::ALL);
+            require!(
+                !has_stalled,
+                "no congestion collapse",
+                "a node fetched nothing for {PATIENCE:?}"
             );
             self.run_until(self.now + TICK)?;
         }

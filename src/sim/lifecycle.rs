@@ -99,8 +99,9 @@ impl<M: Plain> World<M> {
 
     /// Stops a node whose disk has failed it. Without a disk fault to blame, storage is at fault.
     fn disk_failed(&mut self, host: usize, error: String, has_no_peer: bool) -> Checked {
+        let mended = self.process(host).and_then(|process| process.mended);
         let was_running = self.stop(host);
-        let path = match self.hosts[host].disk.mend() {
+        let path = match self.hosts[host].disk.mend().or(mended) {
             Some(DiskFault::Crash) if was_running => Path::CrashInStorage,
             Some(DiskFault::Crash) => Path::CrashInRecovery,
             Some(DiskFault::Full) => Path::FullDisk,

@@ -155,7 +155,12 @@ impl Nemesis {
             Fault::RotState => world.damage_state(host),
             Fault::FailCommand => {
                 world.mend_machines();
-                let hosts = world.random.pick(&[Hosts::ALL, Hosts::one(host), Hosts::default()]);
+                let hosts = world.random.pick(&[
+                    Hosts::ALL,
+                    Hosts::ALL,
+                    Hosts::one(host),
+                    Hosts::default(),
+                ]);
                 world.fail_next_command(hosts);
             }
             Fault::Harm => self.operator.harm(world, host)?,

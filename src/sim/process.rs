@@ -9,6 +9,7 @@ use crate::machine::Started;
 use crate::net::Wire;
 use crate::paxos::{Input, MemberId, Slot, Time};
 use crate::storage::DataDir;
+use crate::storage::simulated::DiskFault;
 
 /// A rolled-back process that has not been told so.
 pub struct Untold {
@@ -30,6 +31,8 @@ pub struct Process<M: Plain> {
     pub untold: Option<Untold>,
     /// It crashes in the middle of the next turn that sends one of these.
     pub crash_on_send: Option<Class>,
+    /// A disk fault that has ended. The checkpoint that it failed may have yet to say so.
+    pub mended: Option<DiskFault>,
     /// It has begun a clean stop, and takes no more calls.
     pub closing: bool,
     /// How many slots its log held at start. The machine may trail those by any amount.
@@ -60,6 +63,7 @@ impl<M: Plain> Process<M> {
             addresses: Hosts::default(),
             untold: None,
             crash_on_send: None,
+            mended: None,
             recovered: 0,
             closing: false,
             wire,

@@ -19,6 +19,7 @@ use super::plan::Plan;
 use super::random::RngExt;
 use super::subject::{Plain, Recipe};
 use super::watchdog::{PATIENCE, Watchdog};
+use super::workers::Worker;
 use super::world::{Topic, World};
 use crate::paxos::{Founding, Slot, Time, Version};
 
@@ -211,8 +212,10 @@ impl<'a, M: Plain> Run<'a, M> {
             let host = &mut world.hosts[number];
             (host.paused_until, host.disk_stalled_until, host.machine_stalled_until) =
                 Default::default();
-            host.disk.mend();
+            let struck = host.disk.mend();
             if let Some(process) = &mut host.process {
+                let checkpoints = &process.workers.queues[Worker::Checkpointer as usize];
+                process.mended = struck.filter(|_| !checkpoints.is_empty());
                 process.crash_on_send = None;
                 world.report(number, "is healed");
                 world.wake(number, world.now);

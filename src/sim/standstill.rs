@@ -68,7 +68,7 @@ impl<M: Plain> World<M> {
         Ok(())
     }
 
-    fn status_of(&self, host: usize) -> Option<Status> {
+    pub fn status_of(&self, host: usize) -> Option<Status> {
         let host = &self.hosts[host];
         Some(host.process.as_ref()?.driver.replica.status(host.clock.read(self.now)))
     }
