@@ -80,7 +80,11 @@ impl StateMachine for Bank {
     type Output = Option<i64>;
 
     fn apply(&mut self, deposit: Deposit, _: &Context) -> Option<i64> {
-        // After a failure `keep_position` fails the batch, so nobody sees this output.
+        // After a failure `keep_position` fails the batch, so nobody sees these outputs. SQLite may
+        // have ended the transaction, and would commit any further statement by itself.
+        if self.failure.is_some() {
+            return None;
+        }
         self.deposit(deposit).map_err(|error| self.failure = Some(error)).ok()?
     }
 }

@@ -94,7 +94,7 @@ impl<M: StateMachine> Applier<M> {
                 self.keeps_positions = positions.is_some();
                 match positions {
                     Some(positions) => self.catch_up(&mut machine, &positions, &mut agreed)?,
-                    None if agreed.is_none() => self.trial = Trial::new(),
+                    None if self.ledger.digest.index == 0 => self.trial = Trial::new(),
                     None => {}
                 }
             }
@@ -190,6 +190,9 @@ impl<M: StateMachine> Applier<M> {
         if let Err(error) = applied {
             report.outcomes.truncate(outcomes);
             report.runs.truncate(runs);
+            if let Some(engine) = self.trial.take_refused() {
+                self.start_afresh(engine)?;
+            }
             if !error.is_damage() {
                 return Err(error);
             }
@@ -207,6 +210,15 @@ impl<M: StateMachine> Applier<M> {
         report.outputs.push(mem::take(&mut self.outputs));
         report.inputs.push(Input::Applied(self.progress()));
         Ok(())
+    }
+
+    /// Sets aside the files of a machine that the trial has refused, since they hold commands that
+    /// the next start applies again. `engine` is its checkpoint, which covers none of them.
+    fn start_afresh(&self, engine: Option<Vec<u8>>) -> Result<()> {
+        self.data_dir.set_state_aside()?;
+        let (root, Some(engine)) = (self.data_dir.root(), engine) else { return Ok(()) };
+        let (mut machine, _) = self.kind.load(root)?;
+        guard(|| self.kind.checkpoint_now(&mut machine, engine, root))
     }
 
     /// Applies `steps`, as one transaction if the machine is persistent.
@@ -375,6 +387,11 @@ impl<M: StateMachine> Applier<M> {
             }
             verified => verified?,
         };
+        // A state that this release cannot read must not replace one that it can.
+        if let Some(plain) = self.kind.plain() {
+            snapshot::read_back(&dir, INCOMING, plain.read_back)
+                .map_err(|why| StorageError::version(&dir.join(INCOMING), why))?;
+        }
         dir.edit(INCOMING)?.sync()?;
         let aside = self.damage.is_some().then(|| self.data_dir.set_state_aside()).transpose()?;
         // From the rename on, a restart finishes the install.

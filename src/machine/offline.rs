@@ -9,6 +9,7 @@ use super::applier::Applier;
 use super::codec::Encoding;
 use super::guard::guard;
 use super::loader::{Kind, Loader};
+use super::position;
 use super::snapshot::{self, Engine, Origin, Snapshot, State};
 use super::traits::StateMachine;
 use crate::paxos::{self, Identity, Member, MemberId, Recovered, Replica, Settings, Time};
@@ -101,7 +102,12 @@ fn verify_checkpoint<M: StateMachine>(
     if !dir.holds(STATE)? {
         return Ok(None);
     }
-    let (machine, engine) = kind.load(dir)?;
+    let (mut machine, engine) = kind.load(dir)?;
+    if let Some(own) = kind.persistent() {
+        let (state, end) = (dir.join(STATE), engine.as_ref().map(|it| it.agreed.end()));
+        let positions = guard(|| own(&mut machine).positions().doing("read", &state))?;
+        position::verify(&positions.unwrap_or_default(), end.unwrap_or_default(), &state)?;
+    }
     let read_through = || {
         let state = kind.capture(&machine, Encoding::Compact, usize::MAX)?;
         state.map_or(Ok(()), |state| state.write(&mut io::sink()))

@@ -72,11 +72,8 @@ impl<M: StateMachine> Applier<M> {
 
     fn follow(&mut self, position: Position<Outputs>, agreed: &mut Agreed) -> Result<()> {
         let Position { first, values, outputs, fired, skips, digest } = position;
-        if first < agreed.end() {
+        if !follows(first, agreed.end(), &self.state)? {
             return Ok(());
-        } else if first > agreed.end() {
-            let reason = format!("its positions lack slots {} to {first}", agreed.end());
-            return Err(StorageError::damaged(&self.state, None, reason));
         }
         let (mut executor, mut unheard) =
             (Executor::Recorded(outputs, fired.into()), Report::default());
@@ -92,6 +89,26 @@ impl<M: StateMachine> Applier<M> {
         }
         Ok(())
     }
+}
+
+/// Checks that `positions` are whole, and that they continue a checkpoint which reaches to `end`.
+pub(super) fn verify(positions: &[Vec<u8>], mut end: Slot, path: &Path) -> Result<()> {
+    for bytes in positions {
+        let Position { first, values, .. } = decode(bytes, path)?;
+        if follows(first, end, path)? {
+            end = first + values.len() as u64;
+        }
+    }
+    Ok(())
+}
+
+/// Whether the position that begins at `first` comes next after `end`, and not before it.
+fn follows(first: Slot, end: Slot, path: &Path) -> Result<bool> {
+    if first > end {
+        let reason = format!("its positions lack slots {end} to {first}");
+        return Err(StorageError::damaged(path, None, reason));
+    }
+    Ok(first == end)
 }
 
 fn decode(bytes: &[u8], path: &Path) -> Result<Position<Outputs>> {

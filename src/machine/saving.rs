@@ -51,7 +51,9 @@ impl<M: StateMachine> Applier<M> {
         data_dir.root().expect_in_place()?;
         let engine = Engine::encode(agreed, &self.ledger);
         let bytes = engine.len() as u64;
-        self.trial.end();
+        if self.ledger.digest.index > 0 {
+            self.trial.end();
+        }
         let deferred = self.exclusively(|applier, machine| {
             persistent(machine).checkpoint(engine).doing("checkpoint", &applier.state)
         })?;

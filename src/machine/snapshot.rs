@@ -162,12 +162,16 @@ impl Written {
     }
 
     pub fn publish(self) -> Result<u64> {
-        let Origin { path, read_back } = self.origin;
+        let Origin { path, read_back: with } = self.origin;
         self.draft.publish(|dir, name| {
-            let state = || split(dir, name).map(|(_, state)| state).map_err(|why| why.to_string());
-            read_back.map_or(Ok(()), |read_back| read_back.check(state)).doing("export", &path)
+            with.map_or(Ok(()), |with| read_back(dir, name, with)).doing("export", &path)
         })
     }
+}
+
+/// Fails unless the plain state in the snapshot `name` can be loaded.
+pub(super) fn read_back(dir: &Dir, name: &str, with: ReadBack) -> io::Result<()> {
+    with.check(|| split(dir, name).map(|(_, state)| state).map_err(|why| why.to_string()))
 }
 
 /// Counts what a caller's writer takes, and keeps its errors from being blamed on the machine.

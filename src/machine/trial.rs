@@ -21,16 +21,22 @@ pub(super) struct Trial {
     batches_left: u32,
     /// That of the machine's files before the batch.
     stamp: Option<u64>,
+    /// Once the machine is refused: its last checkpoint, if it has one.
+    refused: Option<Option<Vec<u8>>>,
 }
 
 impl Trial {
-    /// For a machine that has neither a checkpoint nor positions.
+    /// For a machine that has applied nothing yet, and keeps no positions.
     pub fn new() -> Trial {
-        Trial { batches_left: BATCHES, stamp: None }
+        Trial { batches_left: BATCHES, ..Trial::default() }
     }
 
     pub fn end(&mut self) {
         self.batches_left = 0;
+    }
+
+    pub fn take_refused(&mut self) -> Option<Option<Vec<u8>>> {
+        self.refused.take()
     }
 
     pub fn before_batch(&mut self, root: &Dir) {
@@ -41,7 +47,7 @@ impl Trial {
     pub fn after_batch<M: StateMachine>(
         &mut self,
         kind: &Kind<M>,
-        machine: &M,
+        machine: &mut M,
         root: &Dir,
     ) -> Result<()> {
         if self.stamp.is_none() || self.stamp == stamp(root) {
@@ -51,6 +57,8 @@ impl Trial {
             Ok(None) => {}
             Ok(Some(false)) | Err(_) => self.end(),
             Ok(Some(true)) => {
+                let own = kind.persistent().expect("only such a machine is tried");
+                self.refused = Some(own(machine).engine().doing("read", &root.join(STATE))?);
                 let reason = "keeps commands that its checkpoint does not cover, so after a crash \
                     they would be applied twice; a state machine that commits every batch must \
                     implement `Persistent::keep_position` and `Persistent::positions`";

@@ -237,6 +237,10 @@ impl<C: DeserializeOwned, O> Subscription<C, O> {
     }
 
     /// Blocks for [`Subscription::next`], for at most `timeout`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Subscription::next`].
     pub fn wait_timeout(&mut self, timeout: Duration) -> Option<Result<Applied<C, O>, Error>> {
         block_for(&mut pin!(self.next()), timeout)
     }

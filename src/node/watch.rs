@@ -64,6 +64,10 @@ impl StatusWatch {
     }
 
     /// Blocks for [`StatusWatch::next`], for at most `timeout`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`StatusWatch::next`].
     pub fn wait_timeout(&mut self, timeout: Duration) -> Option<Result<Status, Error>> {
         block_for(&mut pin!(self.next()), timeout)
     }

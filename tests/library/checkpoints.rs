@@ -73,7 +73,7 @@ fn a_small_state_is_saved_after_every_five_commands() {
     let data = tempfile::tempdir().unwrap();
     let node = builder::<String>(data.path()).start().unwrap();
     for round in 1..=3 {
-        (0..5).for_each(|_| drop(node.submit(&(1, 1000, "x".into())).unwrap()));
+        (0..5).for_each(|_| _ = node.submit(&(1, 1000, "x".into())).unwrap());
         await_checkpoints(&node, round);
     }
 }

@@ -158,17 +158,32 @@ fn a_lost_position_is_damage() {
         Database::<WITH_POSITIONS>::open(&cluster.directory(0).join("state")).unwrap();
     database.rows.positions.remove(1);
     database.end().unwrap();
+    let problems = format!("{:?}", cluster.builder(0).check().unwrap().problems);
+    assert!(problems.contains("its positions lack slots"), "{problems}");
     let error = cluster.builder(0).start().unwrap_err().to_string();
     assert!(error.contains("is damaged: its positions lack slots"), "{error}");
 }
 
 #[test]
-fn a_machine_that_commits_without_a_position_is_stopped_at_its_first_command() {
-    let cluster = cluster::<WITHOUT_POSITIONS>(1);
-    let Err(Error::Interrupted(Stop::Storage(why))) = cluster[0].submit(&push("a")) else {
-        panic!("the command was answered");
-    };
-    assert!(why.contains("applied twice") && why.contains("keep_position"), "{why}");
+fn a_machine_that_commits_without_a_position_is_stopped_and_can_be_mended() {
+    for restarts_first in [false, true] {
+        let mut cluster = cluster::<WITHOUT_POSITIONS>(1);
+        if restarts_first {
+            cluster[0].read(|_| ()).unwrap();
+            cluster.take(0).shutdown().unwrap();
+            cluster.start(0);
+        }
+        let Err(Error::Interrupted(Stop::Storage(why))) = cluster[0].submit(&push("a")) else {
+            panic!("the command was answered");
+        };
+        assert!(why.contains("applied twice") && why.contains("keep_position"), "{why}");
+        drop(cluster.take(0));
+
+        let ports = synod::Ports::loopback().unwrap();
+        let mended = Database::<WITH_POSITIONS>::builder("alice", &cluster.directory(0));
+        let mended = mended.members([ports.member("alice")]).ports(ports).start().unwrap();
+        assert_eq!(mended.read(Machine::items).unwrap(), ["a"]);
+    }
 }
 
 #[test]
@@ -222,7 +237,7 @@ fn the_simulator_passes_a_machine_that_keeps_positions_and_fails_one_that_does_n
         };
         Simulation::persistent(open, push).nodes(3)
     };
-    (0..5).for_each(|seed| drop(simulation(false).run(seed).unwrap()));
+    (0..5).for_each(|seed| _ = simulation(false).run(seed).unwrap());
     let failure = (0..100).find_map(|seed| simulation(true).run(seed).err()).unwrap();
     assert_eq!(failure.check, "equal states", "{failure}");
 }

@@ -98,5 +98,5 @@ fn the_simulator_fails_eviction_in_hash_order_and_passes_a_sound_use_of_a_hash_s
         (0..20).find_map(|seed| Some((simulation(true).run(seed).err()?, seed))).unwrap();
     assert_eq!(failure.check, "equal states", "{failure}");
     simulation(true).compare_by(|cache| cache.visits.len()).run(seed).unwrap();
-    (0..=seed.max(8)).for_each(|seed| drop(simulation(false).run(seed).unwrap()));
+    (0..=seed.max(8)).for_each(|seed| _ = simulation(false).run(seed).unwrap());
 }

@@ -109,7 +109,9 @@ fn an_origin_that_installs_a_snapshot_hears_what_it_missed_once() {
             ["1.2 B at 2 again", "1.3 KeyConflict", "1.4 Changed(Ok(()))"]
         );
         assert!(report.outcomes.iter().all(|outcome| outcome.route == Route::Recovered));
-        let [Input::Installed(Some(_)), Input::Applied(progress)] = &report.inputs[..] else {
+        let [Input::Loaded { .. }, Input::Installed(Some(_)), Input::Applied(progress)] =
+            &report.inputs[..]
+        else {
             panic!("{:?}", report.inputs)
         };
         assert_eq!(progress.answered, Some(id(1, 4)));
