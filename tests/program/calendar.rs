@@ -86,7 +86,11 @@ fn a_series_is_booked_moved_answered_and_cancelled_at_the_prompt() {
     let expected = ["03-20T14:00", "03-26T14:00", "04-03T13:30", "04-10T07:00", "04-17T07:00"];
     assert_eq!(starts(carol, "user=bob"), expected);
     assert_eq!(starts(carol, "user=bob&declined=true").len(), 6);
-    cluster.agree();
+    // Their logs read differently, since one appointment is private.
+    let digest = |node: &Node| {
+        node.get("/v1/log").done()["applied"].to_string() + &node.servers()["digest"].to_string()
+    };
+    assert_eq!([digest(alice), digest(bob)], [(); 2].map(|()| digest(carol)));
 }
 
 #[test]

@@ -206,7 +206,9 @@ fn davx5() {
     let hour = "DTSTART;TZID=Europe/Berlin:20270201T093000\nDURATION:PT1H\nSTATUS:CONFIRMED";
     book_elsewhere(&app);
     // A phone cannot show a refusal, so what clashes is stored and marked.
-    let etag = app.create(&path, &event("c3", "Haircut", hour)).etag(201);
+    let text = event("c3", "Haircut", hour)
+        .replace("BEGIN:VEVENT", &(BERLIN.replace('\n', "\r\n") + "\r\nBEGIN:VEVENT"));
+    let etag = app.create(&path, &text).etag(201);
     assert_eq!(items(&node.get("/v1/appointments").done()["appointments"])[1]["clash"], true);
 
     // With its default of 90 days back, it lists by time whenever the token has changed.

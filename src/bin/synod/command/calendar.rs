@@ -158,3 +158,12 @@ pub fn listing(user: Option<String>, words: &mut Words, context: &Context) -> Pa
         extra => Err(words.misuse(format!("did not expect {extra:?}"))),
     }
 }
+
+/// `import FILE [ZONE]`. A path may have spaces, and then ends with the last word that has a dot.
+pub fn import(words: &mut Words) -> Parsed<super::Command> {
+    let first = words.require("FILE")?;
+    let mut all = Vec::from_iter([first].into_iter().chain(words));
+    let zone = all.split_off(all.iter().rposition(|word| word.contains('.')).unwrap_or(0) + 1);
+    let zone = (!zone.is_empty()).then(|| zone.join(" "));
+    Ok(super::Command::Import { path: all.join(" "), zone })
+}

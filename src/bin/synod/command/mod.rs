@@ -84,10 +84,7 @@ pub fn parse_words(name: &str, words: &[String], context: &Context) -> Parsed<Co
         "decline" => amendment::plain(Action::Answer(Rsvp::Declined), &mut words, context)?,
         "move" => amendment::shift(&mut words, context)?,
         "edit" => amendment::edit(&mut words, context)?,
-        "import" => Command::Import {
-            path: words.require("FILE")?.into(),
-            zone: words.next().map(Into::into),
-        },
+        "import" => calendar::import(&mut words)?,
         "more" => Command::More,
         "trace" => Command::Trace(words.is_empty() || words.choice(&["on", "off"])? == "on"),
         "help" => Command::Help(words.next().map(Spec::find).transpose()?),

@@ -203,7 +203,7 @@ pub static COMMANDS: &[Spec] = &[
         CLUSTER,
         "member",
         "ACTION NAME [HOST PORTS [observer]]",
-        "Add, move, remove, promote or demote",
+        "Change who the members are",
     )
     .explained(
         "`add` makes a seat, which votes once its node has caught up, unless it is an observer's. \

@@ -342,3 +342,16 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn the_path_of_an_import_may_have_spaces() {
+    for (line, expected_path, expected_zone) in [
+        ("import work", "work", None),
+        ("import work Europe/Berlin", "work", Some("Europe/Berlin")),
+        ("import My Files/work (copy 2).ics", "My Files/work (copy 2).ics", None),
+        ("import my work.ics Asia/Tokyo", "my work.ics", Some("Asia/Tokyo")),
+    ] {
+        let Command::Import { path, zone } = command(line) else { panic!("{line}") };
+        assert_eq!((&*path, zone.as_deref()), (expected_path, expected_zone));
+    }
+}

@@ -147,7 +147,7 @@ mod tests {
     fn each_position_offers_what_fits_there() {
         for (typed, kept, offered) in [
             ("tw", "", "tweet"),
-            ("  UN", "  ", "unblock unmute"),
+            ("  UN", "  ", "unblock uncancel unmute"),
             ("cr", "", ""),
             ("help sch", "help ", "schedule"),
             ("block ", "block ", "Bob alice carol"),

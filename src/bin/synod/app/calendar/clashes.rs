@@ -83,11 +83,12 @@ impl<'a> Check<'a> {
         let mut others = Vec::from_iter(clashes.iter().map(|clash| clash.other));
         others.sort();
         others.dedup();
-        others.truncate(MAX_LISTED);
+        let has_dates = self.meeting.plan.is_series || others.iter().any(|it| it.owner.is_some());
+        others.truncate(if has_dates { MAX_DATES } else { MAX_LISTED });
         let is_taken = |user: &str| people.iter().any(|it| same_name(it, user));
         let rows = others.iter().map(|other| self.reader.row(other, author, is_taken).map(Compact));
         let appointments = rows.collect::<Result<_, _>>()?;
-        if !self.meeting.plan.is_series && others.iter().all(|other| other.owner.is_none()) {
+        if !has_dates {
             return Ok(Some(Refusal::Conflict { appointments, people }));
         }
         let more = dates.len() > MAX_DATES;

@@ -37,7 +37,8 @@ pub const EVERYONE: UserId = UserId::MAX;
 
 const HOUR: i64 = 3_600_000;
 /// The longest length in each class, in milliseconds.
-pub const CLASSES: [i64; 5] = [2 * HOUR, 32 * HOUR, 512 * HOUR, 8192 * HOUR, i64::MAX / 2];
+pub const CLASSES: [i64; 7] =
+    [HOUR / 128, HOUR / 8, 2 * HOUR, 32 * HOUR, 512 * HOUR, 8192 * HOUR, i64::MAX / 2];
 /// How many of version 1's appointments each command moves, so that none takes long.
 const MOVED_AT_ONCE: usize = 32;
 

@@ -42,7 +42,9 @@ pub fn parse(text: &str) -> Option<(i64, Form)> {
         return Some((local(date.at(0, 0, 0, 0)), Form::Date));
     }
     let (time, zone) = time.split_at(time.find(['Z', '+', '-']).unwrap_or(time.len()));
-    let shown = local(date.to_datetime(time.parse().ok().filter(|_| time.len() >= 4)?));
+    // Without its T, jiff refuses a time that could be a date, such as 093000.
+    let time = format!("T{time}").parse().ok().filter(|_| time.len() >= 4)?;
+    let shown = local(date.to_datetime(time));
     match zone {
         "" => Some((shown, Form::Local)),
         "Z" => Some((shown, Form::Utc)),

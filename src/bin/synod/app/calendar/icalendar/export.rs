@@ -112,6 +112,8 @@ pub fn resource(meeting: &Meeting, text: Option<&str>, reader: &str) -> Result<S
             calendar.children.splice(..0, zone);
         }
     }
+    // Back into the order in which they were sent.
+    calendar.children.sort_by_key(|child| child.line);
     Ok(match text {
         Some(text) if parse(text)? == calendar => text.into(),
         _ => calendar.to_string(),

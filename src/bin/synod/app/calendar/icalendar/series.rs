@@ -162,7 +162,8 @@ fn part(
         }
         Some(text)
     };
-    let name = text("SUMMARY", MAX_TITLE_CHARACTERS).or(main.map(|main| main.name.clone()));
+    let name = text("SUMMARY", MAX_TITLE_CHARACTERS).map(|name| name.trim().to_owned());
+    let name = name.or(main.map(|main| main.name.clone()));
     Part {
         exception: *original,
         name: name.unwrap_or(UNTITLED.into()),
