@@ -6,18 +6,22 @@ use std::os::unix::fs::FileExt;
 use crate::harness::Release::Current;
 use crate::harness::*;
 
-const OLDEST: &str = "the very first";
+const OLD: &str = "an old tweet";
+/// Its place in the log. A start reads the rows around the very first.
+const PLACE: usize = 50;
 
-/// Three nodes whose first tweet is in nobody's log any more, nor in a store's cache.
+/// Three nodes with a tweet that is in nobody's log any more, nor in a store's cache.
 /// Bob and carol run the release `peers`.
 fn with_long_history(peers: Release) -> Cluster {
     let cluster = Cluster::new(3);
     let [alice, bob, carol] = cluster.first();
     [bob, carol].into_iter().for_each(|node| node.install(peers));
     cluster.start_all();
-    alice.tweet(OLDEST);
-    for _ in 0..7 {
-        alice.tweet_all(&vec!["🦀".repeat(10_000); 50]);
+    let filler = vec!["🦀".repeat(10_000); PLACE];
+    alice.tweet_all(&filler);
+    alice.tweet(OLD);
+    for _ in 0..6 {
+        alice.tweet_all(&filler);
     }
     for node in &cluster.nodes {
         node.stop();
@@ -27,12 +31,12 @@ fn with_long_history(peers: Release) -> Cluster {
     cluster
 }
 
-/// Flips a bit in every copy of the first tweet in the store of a running node.
-fn rot_oldest_row(node: &Node) {
+/// Flips a bit in every copy of that tweet in the store of a running node.
+fn rot_old_row(node: &Node) {
     let path = node.data.join("state/store.redb");
     let (bytes, file) = (fs::read(&path).unwrap(), OpenOptions::new().write(true).open(path));
     let (file, mut copies) = (file.unwrap(), 0);
-    for at in (0..bytes.len()).filter(|&at| bytes[at..].starts_with(OLDEST.as_bytes())) {
+    for at in (0..bytes.len()).filter(|&at| bytes[at..].starts_with(OLD.as_bytes())) {
         file.write_all_at(&[bytes[at] ^ 1], at as u64).unwrap();
         copies += 1;
     }
@@ -52,7 +56,7 @@ pub fn replace_a_disk_beside_rot(peers: Release) -> Cluster {
     let [alice, bob, carol] = cluster.first();
     carol.kill();
     carol.wipe();
-    rot_oldest_row(alice);
+    rot_old_row(alice);
     // Only alice can answer carol, who has no vote: if alice lost hers too, bob would be alone.
     bob.signal(libc::SIGSTOP);
     carol.start();
@@ -68,7 +72,7 @@ pub fn replace_a_disk_beside_rot(peers: Release) -> Cluster {
     alice.wait_for("her queue is empty", |servers| servers["pending"] == 0);
     let events = cluster.agree();
     let log = texts(&events);
-    assert_eq!((log.len(), log[0], log[351]), (352, OLDEST, "while she has no state"));
+    assert_eq!((log.len(), log[PLACE], log[351]), (352, OLD, "while she has no state"));
     cluster
 }
 
@@ -81,13 +85,13 @@ fn a_rotten_row_that_a_blank_nodes_snapshot_comes_upon_heals_by_itself() {
 fn a_rotten_row_that_a_read_or_a_backup_comes_upon_is_replaced_with_no_write() {
     let cluster = with_long_history(Current);
     let [alice, bob] = cluster.first();
-    rot_oldest_row(alice);
-    alice.get("/v1/log?from=1&limit=1").expect(500);
+    rot_old_row(alice);
+    alice.get(&format!("/v1/log?from={}&limit=1", PLACE + 1)).expect(500);
     assert_only_its_state_was_replaced(alice);
 
-    rot_oldest_row(bob);
+    rot_old_row(bob);
     let mut backup = bob.synod(&["backup", "--node", "bob"]);
     assert_ne!(run(backup.arg(cluster.path("backup")), "").code, Some(0));
     assert_only_its_state_was_replaced(bob);
-    assert_eq!(texts(&cluster.agree())[0], OLDEST);
+    assert_eq!(texts(&cluster.agree())[PLACE], OLD);
 }

@@ -128,7 +128,7 @@ fn every_route_in_the_openapi_document_exists_and_needs_the_token() {
         let path = template.replace(['{', '}'], "");
         let mut methods: Vec<_> =
             operations.as_object().unwrap().keys().map(|key| key.to_uppercase()).collect();
-        let reply = alice.request("PATCH", &path, &[], "");
+        let reply = alice.request("TRACE", &path, &[], "");
         let allowed = reply.headers["allow"].to_str().unwrap().split(',');
         let mut allowed: Vec<_> = allowed.filter(|&method| method != "HEAD").collect();
         allowed.sort();
@@ -393,4 +393,8 @@ fn metrics_count_what_happened_and_hold_no_secret() {
     let _followers: Vec<_> = (0..20).map(|_| Events::open(alice, "/v1/events", "")).collect();
     assert!(sample("open_files") > files_before + 10.0);
     wait_until("bob is level", || sample("peer_lag_slots{peer=\"bob\"}") == 0.0);
+    assert!(sample("peer_rate_bytes_per_second{peer=\"bob\"}") > 0.0);
+    assert!(sample("peer_loss_ratio{peer=\"bob\"}") < 1.0);
+    let path = &alice.servers()["nodes"][1];
+    assert!(path["bits_per_second"].is_u64() && path["loss_percent"].is_f64(), "{path}");
 }

@@ -140,9 +140,12 @@ test("the badge names the reason why a node cannot commit", async (t) => {
 test("the cluster view injects loss, and shows it being repaired", async (t) => {
   const [alice, bob, carol] = await startCluster(t, NAMES);
   const page = await openPage(t, browser, bob);
-  await alice.call("POST", "/v1/tweets", { text: "first" });
+  // In the feed, bob would mark the tweet as read, and take the lead by that write.
   await page.getByRole("link", { name: "Cluster" }).click();
+  await page.locator("#nodes tr", { hasText: "alice" }).waitFor();
+  await alice.call("POST", "/v1/tweets", { text: "first" });
   await page.locator("#nodes tr", { hasText: "alice" }).getByText("Leads").waitFor();
+  await page.locator("#nodes tr", { hasText: "alice" }).getByText("% lost").waitFor();
   await Promise.all([page.waitForResponse(/v1\/trace/), button(page, "Follow").click()]);
 
   await page.getByLabel("Lose").fill("1");

@@ -15,7 +15,8 @@ const BATCH: u64 = 500;
 /// There is one series for so many appointments.
 const APPOINTMENTS_PER_SERIES: u64 = 100;
 /// A week in which every hour has an appointment, and every series an occurrence.
-const WEEK: &str = "GET /v1/appointments?user=bob&from=2030-01-14T00:00:00Z&to=2030-01-21T00:00:00Z";
+const WEEK: &str =
+    "GET /v1/appointments?user=bob&from=2030-01-14T00:00:00Z&to=2030-01-21T00:00:00Z";
 
 pub fn calendar(setting: &Setting) -> Result<Sample> {
     checked(setting, async |program: &mut Program, ledger| {
@@ -35,24 +36,28 @@ pub fn calendar(setting: &Setting) -> Result<Sample> {
             let last = Cell::new(0);
             // A stride that shares no factor with the count visits every appointment.
             let scattered = || booking(last.replace((last.get() + 7919) % appointments));
-            let singly = closed_loop(setting.span(1.0), vec![&mut connection], async |connection| {
-                let body = format!("{{{}}}", scattered());
-                let (status, answer) = connection.exchange("POST /v1/appointments", &body).await?;
-                ensure!(status == 409, "a conflict was answered {status} {answer}");
-                Ok(1)
-            });
+            let singly =
+                closed_loop(setting.span(1.0), vec![&mut connection], async |connection| {
+                    let body = format!("{{{}}}", scattered());
+                    let (status, answer) =
+                        connection.exchange("POST /v1/appointments", &body).await?;
+                    ensure!(status == 409, "a conflict was answered {status} {answer}");
+                    Ok(1)
+                });
             sample.push("refusal_ms", singly.await?.figures["p50_ms"]);
-            let batched = closed_loop(setting.span(1.0), vec![&mut connection], async |connection| {
-                let lines = (0..BATCH).map(|_| batch_line(scattered()));
-                program::batch(connection, lines, "error").await.map(|()| BATCH)
-            });
+            let batched =
+                closed_loop(setting.span(1.0), vec![&mut connection], async |connection| {
+                    let lines = (0..BATCH).map(|_| batch_line(scattered()));
+                    program::batch(connection, lines, "error").await.map(|()| BATCH)
+                });
             sample.push("check_ms", 1e3 / batched.await?.figures["rate"]);
 
             let rows = connection.request(WEEK, "").await?.matches(r#"{"id":"#).count() as u64;
             ensure!(rows == 7 * 24 + series, "a week with {series} series has {rows} rows");
-            let listed = closed_loop(setting.span(1.0), vec![&mut connection], async |connection| {
-                connection.request(WEEK, "").await.map(|_| 1)
-            });
+            let listed =
+                closed_loop(setting.span(1.0), vec![&mut connection], async |connection| {
+                    connection.request(WEEK, "").await.map(|_| 1)
+                });
             sample.push("week_ms", listed.await?.figures["p50_ms"]);
             sample.push("week_rows", rows as f64);
             sample.push("series", series as f64);

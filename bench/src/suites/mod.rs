@@ -1,12 +1,12 @@
 //! Which cases are compared with each other, and the loop that runs them in turn.
 
+mod calendar;
 mod cases;
 mod feed;
 mod history;
 mod service;
 mod streams;
 mod upkeep;
-mod calendar;
 mod wide;
 
 use std::collections::BTreeMap;

@@ -31,7 +31,7 @@ impl Service {
                 Reply::Imported(Box::pin(self.import(import, options)).await?)
             }
             Request::Matching(text) => Reply::Appointments(self.matching(text, options).await?),
-            Request::Servers => Reply::Servers(self.servers_for(&options.actor)),
+            Request::Servers => Reply::Servers(self.servers_for(&options.actor).into()),
             Request::Acceptor { slot } => Reply::Acceptor(self.acceptor(slot)),
             Request::Stats => Reply::Stats(self.stats()),
             Request::ResetStats => {

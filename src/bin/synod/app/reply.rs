@@ -30,7 +30,7 @@ pub enum Reply {
     Free(FreeTimes),
     Clashes(Clashes),
     Imported(Imported),
-    Servers(Servers),
+    Servers(Box<Servers>),
     Acceptor(Acceptor),
     Stats(Stats),
     Faults(Faults),
@@ -61,6 +61,7 @@ pub struct Committed {
     pub appointment: Option<Box<Appointment>>,
     /// The token that the write gave out.
     #[serde(flatten)]
+    #[schema(value_type = Grant)]
     pub grant: Option<Box<Grant>>,
 }
 

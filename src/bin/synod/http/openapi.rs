@@ -3,6 +3,7 @@
 use axum::Extension;
 use axum::http::StatusCode;
 use axum::response::Response;
+use utoipa::openapi::path::{Operation, Parameter};
 use utoipa::openapi::security::{ApiKey, ApiKeyValue, Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{self, Content, Ref, RefOr, ResponseBuilder};
 use utoipa::{Modify, OpenApi};
@@ -82,7 +83,23 @@ impl Modify for Conventions {
                 }
             }
         }
+        ["check", "import"].into_iter().for_each(|name| describe_named(document, name));
     }
+}
+
+/// Describes what [`calendar::or_named`] adds to the route that ends in `name`.
+fn describe_named(document: &mut openapi::OpenApi, name: &str) {
+    let paths = &mut document.paths.paths;
+    let by_id = paths["/v1/appointments/{id}"].clone();
+    let named = |mut operation: Operation| {
+        operation.operation_id = operation.operation_id.map(|id| format!("{id}_named_{name}"));
+        operation.description = Some(format!("For the appointment that is named \"{name}\"."));
+        let is_id = |it: &RefOr<Parameter>| matches!(it, RefOr::T(it) if it.name == "id");
+        operation.parameters.iter_mut().for_each(|all| all.retain(|it| !is_id(it)));
+        operation
+    };
+    let item = paths.get_mut(&format!("/v1/appointments/{name}")).expect("it is listed above");
+    (item.delete, item.patch) = (by_id.delete.map(named), by_id.patch.map(named));
 }
 
 fn response(schema: &str, description: &str) -> RefOr<openapi::Response> {

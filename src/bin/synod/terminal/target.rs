@@ -71,7 +71,7 @@ impl Target<'_> {
 /// How `node` sees its cluster, which it can always tell at once.
 pub fn servers(node: &dyn Connection) -> Result<Servers, Error> {
     match node.call(Request::Servers, Options::default())? {
-        Reply::Servers(servers) => Ok(servers),
+        Reply::Servers(servers) => Ok(*servers),
         other => unreachable!("a request for the servers was answered by {other:?}"),
     }
 }

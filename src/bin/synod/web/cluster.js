@@ -106,6 +106,21 @@ function roundTrip({ reachable, round_trip_ms: ms }) {
 }
 
 /**
+ * What the path to a node has lately delivered and lost.
+ * @param {Server} node
+ * @returns {HTMLElement | false}
+ */
+function traffic({ reachable, bits_per_second: rate, loss_percent: loss }) {
+  const megabits = (rate ?? 0) / 1e6;
+  const figures = [
+    rate !== null && `${megabits.toFixed(megabits < 10 ? 2 : 0)} Mbit/s`,
+    loss !== null && `${loss}% lost`,
+  ];
+  const lines = figures.map((figure) => figure && html("div", {}, figure));
+  return reachable && html("div", { class: "faint" }, ...lines);
+}
+
+/**
  * The nodes on a ring, this one at the top, with a line to each of the others.
  * @param {Servers} servers
  * @returns {SVGElement[]}
@@ -178,7 +193,7 @@ function nodeRow(node, servers) {
         node.diverged && badge("bad", "Diverged"),
       ),
     ),
-    html("td", { class: "number" }, isMe ? "–" : roundTrip(node)),
+    html("td", { class: "number" }, isMe ? "–" : roundTrip(node), !isMe && traffic(node)),
     html("td", { class: "number" }, node.lag.toLocaleString()),
   );
 }

@@ -51,6 +51,8 @@
  * @property {"voter" | "observer"} [role] A node of version 1 does not say.
  * @property {boolean} diverged
  * @property {number | null} round_trip_ms
+ * @property {number | null} bits_per_second
+ * @property {number | null} loss_percent
  * @property {number} lag
  * @property {string} [url]
  */

@@ -122,6 +122,10 @@ pub struct Server {
     /// The highest version that its program has, once it has been heard.
     pub version: Option<Version>,
     pub round_trip_ms: Option<f64>,
+    /// The most that the path to it has lately delivered, which is its capacity only under load.
+    pub bits_per_second: Option<u64>,
+    /// The share of datagrams that the path lost in the last few seconds.
+    pub loss_percent: Option<f64>,
     pub last_heard_ms: Option<f64>,
     /// How many slots it trails the furthest node by.
     pub lag: u64,

@@ -121,6 +121,8 @@ fn server(status: MemberStatus) -> Server {
         voter: status.voter,
         version: status.version.map(version),
         round_trip_ms: status.round_trip.map(millis),
+        bits_per_second: status.rate.map(|bytes| bytes * 8),
+        loss_percent: status.loss.map(|share| (share * 1000.0).round() / 10.0),
         last_heard_ms: status.last_heard.map(millis),
         lag: status.lag,
         diverged: status.diverged,

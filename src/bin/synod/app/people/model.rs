@@ -90,7 +90,8 @@ pub struct Token {
 /// A new token. It is shown this once.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Grant {
-    /// What the token is revoked by.
+    /// What the token is revoked by. Like the other two, it is absent if a write gave out no token.
+    #[schema(required = false)]
     pub id: u64,
     /// Null if the request was a repeat, since no node has kept the first one's token.
     pub token: Option<String>,

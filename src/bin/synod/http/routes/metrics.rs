@@ -176,6 +176,14 @@ impl Reading {
         gauge("peer_lag_slots", "How far it trails the furthest node.", |peer| {
             Some(peer.lag as f64)
         })?;
+        gauge(
+            "peer_rate_bytes_per_second",
+            "The most that its path has lately delivered.",
+            |peer| Some(peer.rate? as f64),
+        )?;
+        gauge("peer_loss_ratio", "The share of datagrams that its path lately lost.", |peer| {
+            peer.loss
+        })?;
         gauge("peer_round_trip_seconds", "Smoothed.", |peer| Some(peer.round_trip?.as_secs_f64()))
     }
 }

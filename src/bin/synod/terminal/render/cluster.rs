@@ -19,8 +19,10 @@ const BAR_COLUMNS: u64 = 20;
 
 pub fn servers(servers: &Servers) -> Vec<Line> {
     let rows = servers.nodes.iter().map(|node| server(node, servers));
-    let mut lines =
-        table(["node", "role", "version", "address", ">round trip", ">lag", "state"], rows);
+    let mut lines = table(
+        ["node", "role", "version", "address", ">round trip", ">rate", ">loss", ">lag", "state"],
+        rows,
+    );
     let leader = servers.leader.as_deref().unwrap_or("nobody");
     let agreed = servers.version.map(|agreed| format!(" · agreed version {}", version(agreed)));
     lines.push(dim(format!(
@@ -44,7 +46,7 @@ fn version(Version { engine, application }: Version) -> String {
     format!("{engine}.{application}")
 }
 
-fn server(node: &Server, servers: &Servers) -> [Line; 7] {
+fn server(node: &Server, servers: &Servers) -> [Line; 9] {
     let Seat { name, host, proposer, acceptor, learner, role } = &node.seat;
     let is_own = name.to_lowercase() == servers.name.to_lowercase();
     let is_observer = *role == MemberRole::Observer;
@@ -64,13 +66,17 @@ fn server(node: &Server, servers: &Servers) -> [Line; 7] {
         None => away,
     };
     let host = if host.contains(':') { format!("[{host}]") } else { host.clone() };
-    let round_trip = node.round_trip_ms.filter(|_| node.reachable && !is_own).map(milliseconds);
+    let of_path = |figure: Option<String>| {
+        figure.filter(|_| node.reachable && !is_own).map_or_else(|| dim('-'), plain)
+    };
     [
         user(name),
         role,
         node.version.map(version).map_or_else(|| dim('-'), plain),
         plain(host).and(DIM, format!(":{proposer},{acceptor},{learner}")),
-        round_trip.map_or_else(|| dim('-'), plain),
+        of_path(node.round_trip_ms.map(milliseconds)),
+        of_path(node.bits_per_second.map(bit_rate)),
+        of_path(node.loss_percent.map(|percent| format!("{percent}%"))),
         plain(number(node.lag)),
         state,
     ]

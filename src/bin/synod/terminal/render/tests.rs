@@ -33,7 +33,7 @@ fn cluster(carol_is_reachable: bool) -> Servers {
     let node = |name, host, reachable| {
         json!({ "name": name, "host": host, "proposer": 1, "acceptor": 2, "learner": 3,
                 "reachable": reachable, "voter": true, "version": { "engine": 2, "application": 1 },
-                "round_trip_ms": 0.25,
+                "round_trip_ms": 0.25, "bits_per_second": 4_800_000, "loss_percent": 1.5,
                 "last_heard_ms": 4200.0, "lag": if reachable { 0 } else { 1500 }, "diverged": false })
     };
     let nodes =
@@ -64,10 +64,10 @@ fn servers_shows_links_the_queue_and_warnings() {
     assert_eq!(
         text(&cluster::servers(&cluster(false))),
         [
-            "node   role    version  address         round trip    lag  state",
-            "alice  voter   2.1      10.0.0.1:1,2,3           -      0  this node",
-            "bob    leader  2.1      [::1]:1,2,3        0.25 ms      0  reachable",
-            "carol  voter   2.1      c:1,2,3                  -  1,500  unreachable (4.2 s)",
+            "node   role    version  address         round trip        rate  loss    lag  state",
+            "alice  voter   2.1      10.0.0.1:1,2,3           -           -     -      0  this node",
+            "bob    leader  2.1      [::1]:1,2,3        0.25 ms  4.8 Mbit/s  1.5%      0  reachable",
+            "carol  voter   2.1      c:1,2,3                  -           -     -  1,500  unreachable (4.2 s)",
             "bob leads (bully) · 1 event applied · digest 00ff · agreed version 1.1",
             "… 2 writes in the queue, 1 safe on disk",
             "! beware",
