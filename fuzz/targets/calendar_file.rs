@@ -2,11 +2,11 @@
 
 #![no_main]
 
+use synod_fuzz::app::Span;
 use synod_fuzz::app::calendar::icalendar::{File, resource};
 use synod_fuzz::app::calendar::meeting::{Meeting, Plan};
 use synod_fuzz::app::calendar::prepared::Draft;
 use synod_fuzz::app::time::Timestamp;
-use synod_fuzz::app::Span;
 
 fn drafts(bytes: &[u8]) -> Vec<Draft> {
     let Ok(mut file) = File::read(bytes, Some("Europe/Berlin")) else { return Vec::new() };
@@ -26,7 +26,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert!(spans.iter().all(|span| span.start <= span.end), "{text}");
         let meeting = Meeting::new(1, "alice", Timestamp::from_millis(0), plan);
         let exported = resource(&meeting, Some(&text), "alice").expect("it was stored");
-        let again = Vec::from_iter(drafts(exported.as_bytes()).iter().map(|it| first_spans(&it.plan)));
+        let again =
+            Vec::from_iter(drafts(exported.as_bytes()).iter().map(|it| first_spans(&it.plan)));
         assert_eq!(again, [spans], "{exported}");
     }
 });

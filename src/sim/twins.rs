@@ -47,11 +47,10 @@ impl<M: Plain> World<M> {
         Ok(())
     }
 
-    /// The stated limit: under version 1 nobody tells a copy to stand aside. Once its member has no
-    /// seat, and so no address in the log, peers may take it for the original. It is then cut off.
+    /// The stated limit: once its member has no seat, and so no address in the log, peers may take a
+    /// copy for the original. It is then cut off.
     pub fn is_twin_unchecked(&self) -> bool {
-        let twin = &self.hosts[TWIN];
-        twin.version.is_first() && self.agreement.seats().all(|(node, _)| node != twin.node)
+        self.agreement.seats().all(|(node, _)| node != self.hosts[TWIN].node)
     }
 
     /// Kills the host's process. The next one gives another address as its own.

@@ -54,7 +54,10 @@ impl Forwarder {
     /// Turns towards the leader. With none, a node that cannot lead turns to one that can.
     pub fn aim(&mut self, highest: Ballot, outbox: &mut Outbox, view: &View) {
         let (now, peers) = (view.own.now, view.peers);
-        let able = || peers.all.iter().rfind(|peer| peer.is_eligible(now) && !view.is_eligible());
+        let is_able = |peer: &&Peer| peer.is_eligible(now) && !view.is_eligible();
+        // If it turned to another, the last would take over for what is still on its way to it.
+        let last = self.target.and_then(|(last, _)| peers.get(last));
+        let able = || last.filter(is_able).or_else(|| peers.all.iter().rfind(is_able));
         let next = view.leader.map(|leader| leader.next_hop).or_else(|| Some(able()?.node));
         let target = next.map(|next| (next, highest));
         self.redirected = std::mem::replace(&mut self.target, target) != target;

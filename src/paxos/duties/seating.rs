@@ -59,7 +59,7 @@ impl Seating {
                 format!("another cluster ({theirs}) sends to this node's ports")
             }
             _ if envelope.to != own => {
-                "datagrams for another node arrive on this node's ports".into()
+                "a peer sends another node's datagrams to this node's ports".into()
             }
             _ if envelope.from == own => "another process runs under this node's name".into(),
             _ => return true,

@@ -123,7 +123,7 @@ fn people_wait_for_the_last_member_of_version_1_whose_tweets_can_then_be_searche
     let [alice, bob] = cluster.first();
     bob.install(Release::Version1);
     cluster.start_all();
-    bob.tweet_all(&numbered("@alice old ", 2000));
+    bob.tweet_all(&numbered("@alice old", 2000));
     for (path, body) in [
         ("/v1/people", json!({ "name": "dave" })),
         ("/v1/tweets", json!({ "text": "hm", "reply_to": 1 })),
