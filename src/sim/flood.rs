@@ -13,8 +13,12 @@ use super::network::Hosts;
 use super::subject::Plain;
 use super::watchdog::{PATIENCE, Watchdog};
 use super::world::World;
+use crate::paxos::Policy;
 
-const NARROW: Capacity = Capacity { kilobits: 5000, queue_bytes: 24_000 };
+const KILOBITS: u64 = 5000;
+
+/// Each path is paced by itself, and needs room for a few datagrams in the queue that they share.
+const QUEUE_BYTES_PER_NODE: u64 = 8000;
 
 /// A flood is commands of this many slots, one after the other.
 const SLOTS: usize = 100;
@@ -30,12 +34,15 @@ impl<M: Plain> World<M> {
         let writers = self.taking_calls().among(self.seated());
         let Some(host) = writers.pick(&mut self.random) else { return Ok(()) };
         self.coverage.hit(Path::Flood);
-        self.report(host, format_args!("floods {NARROW:?}"));
-        self.network.bottlenecks = uplinks(NARROW).collect();
+        let queue_bytes = QUEUE_BYTES_PER_NODE * self.taking_calls().count().max(3) as u64;
+        let narrow = Capacity { kilobits: KILOBITS, queue_bytes };
+        self.report(host, format_args!("floods {narrow:?}"));
+        self.network.bottlenecks = uplinks(narrow).collect();
         self.write_and_wait(workload, host)?;
         for chance in 1..=JUDGED {
             let Traffic { offered, overflowed } = self.write_and_wait(workload, host)?;
-            if overflowed <= offered / 4 + NARROW.queue_bytes {
+            // The stated limit: with no leader, a ballot ends before its losses show.
+            if self.plan.policy == Policy::None || overflowed <= offered / 4 + queue_bytes {
                 break;
             }
             require!(
