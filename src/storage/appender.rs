@@ -14,6 +14,10 @@ use super::mark::{self, MARK};
 use super::recovery::{Extent, highest_end, segment_name};
 use crate::paxos::{MemberId, Record, Slot};
 
+/// How many segments one write frees. A large state's checkpoint ends the need for a hundred at once,
+/// and the next write would wait for them all. The rest go with later writes, or at the next start.
+const FREED_AT_ONCE: u64 = 8;
+
 /// The sizes that shape the log. They may differ from one start to the next, but for the sector.
 #[derive(Clone, Copy, Debug)]
 pub struct Geometry {
@@ -42,6 +46,8 @@ pub(super) struct Appender {
     segment_size: u64,
     /// For each segment from the oldest to the current, the highest [`Record::end`] in it.
     bounds: VecDeque<Slot>,
+    /// The segments from this one up to the oldest of the log have yet to be freed.
+    unfreed: u64,
     /// The segments after the current one, up to and with this, are spares.
     last_spare: u64,
     /// Whether a segment has got a name since the directory was last synced.
@@ -99,6 +105,7 @@ impl Appender {
         Ok(Appender {
             segment_size: segment.size()?,
             renamed: false,
+            unfreed: last.oldest,
             frame: Vec::new(),
             dir,
             geometry,
@@ -118,7 +125,6 @@ impl Appender {
         }
         let full = self.bounds.range(..self.bounds.len() - 1);
         let freed = full.take_while(|&&bound| Some(bound) <= compact).count();
-        let oldest = self.last.oldest;
         self.last.sequence += 1;
         self.last.oldest += freed as u64;
         self.write_frame(records)?;
@@ -127,7 +133,9 @@ impl Appender {
         let bound = self.bounds.back_mut().expect("the current segment has a bound");
         *bound = highest_end(records).max(*bound);
         self.bounds.drain(..freed);
-        (oldest..self.last.oldest).try_for_each(|segment| self.free(segment))
+        let due = self.unfreed..self.last.oldest.min(self.unfreed + FREED_AT_ONCE);
+        self.unfreed = due.end;
+        due.into_iter().try_for_each(|segment| self.free(segment))
     }
 
     fn write_frame(&mut self, records: &[Record]) -> Result<()> {

@@ -70,6 +70,8 @@ impl Draft {
         let draft = draft(&self.name);
         let checked = check(&self.dir, &draft);
         checked.and_then(|()| self.file.file.sync()).inspect_err(|_| self.discard())?;
+        // If the rename let go of a large file, it would lock the directory while that is freed.
+        let _replaced = self.dir.open(&self.name).ok();
         self.dir.rename(&draft, &self.name)?;
         self.dir.sync()?;
         Ok(self.size())
