@@ -541,7 +541,10 @@ where
 
 fn same_name(one: &str, other: &str) -> bool {
     let lower = |name| str::chars(name).flat_map(char::to_lowercase);
-    one == other || lower(one).eq(lower(other))
+    match one.is_ascii() && other.is_ascii() {
+        true => one.eq_ignore_ascii_case(other),
+        false => lower(one).eq(lower(other)),
+    }
 }
 
 pub(super) fn failed() -> StorageError {

@@ -35,6 +35,7 @@ impl<M: StateMachine> Executor<'_, M> {
     }
 
     /// Applies one command, and leaves its output encoded in `bytes`. A recorded one is only there.
+    #[inline]
     pub fn run(
         &mut self,
         command: &[u8],

@@ -50,6 +50,7 @@ pub struct Ledger {
 }
 
 /// The digest after one more command.
+#[inline]
 pub fn extend(digest: Digest, command: &[u8], output: &[u8]) -> Digest {
     let hash = xxh3_64_with_seed(output, xxh3_64_with_seed(command, digest.hash));
     Digest { index: digest.index + 1, hash }
@@ -157,6 +158,7 @@ pub struct Unheard {
 }
 
 impl Unheard {
+    #[inline]
     pub fn push(&mut self, slot: Slot, ruling: Ruling, output: &[u8], retention: &Retention) {
         if self.results.size_bytes() + output.len() > retention.result_bytes {
             self.results.push((slot, Ruling::Forgotten), &[]);
@@ -175,7 +177,10 @@ impl Results {
     /// Drops what `source` has heard of, and returns the place for the results of its commands.
     pub fn open(&mut self, source: &Source) -> &mut Unheard {
         let CommandId { origin, number } = source.first;
-        let boots = self.0.entry(source.author.clone()).or_default();
+        if !self.0.contains_key(&source.author) {
+            self.0.insert(source.author.clone(), Vec::new());
+        }
+        let boots = self.0.get_mut(&source.author).expect("it is there now");
         let position = boots.iter().position(|boot| boot.origin == origin);
         let mut boot = match position.map(|position| boots.remove(position)) {
             Some(boot) if boot.results.end() == number => boot,

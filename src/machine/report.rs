@@ -77,9 +77,15 @@ pub struct Run {
 }
 
 impl Run {
+    #[inline]
     pub(super) fn new(index: u64, source: &Source, commands: &Commands, skipped: usize) -> Run {
         let (slot, author, commands) = (source.slot, source.author.clone(), commands.clone());
         Run { first_index: index, count: 1, slot, author, commands, skipped }
+    }
+
+    /// The size of the entry that it keeps in memory.
+    pub fn size_bytes(&self) -> usize {
+        self.commands.size_bytes()
     }
 
     /// Each command's index, and its bytes for [`decode`](super::decode).
@@ -106,6 +112,7 @@ impl Outputs {
         Outputs { first_index, max_bytes, ..Outputs::default() }
     }
 
+    #[inline]
     pub(super) fn push(&mut self, output: &[u8]) {
         if self.size_bytes() < self.max_bytes {
             self.bytes.extend_from_slice(output);

@@ -39,11 +39,13 @@ impl<T> Ring<T> {
         self.bytes.len() - (self.start - self.base) as usize
     }
 
+    #[inline]
     pub fn push(&mut self, item: T, bytes: &[u8]) {
         self.bytes.extend_from_slice(bytes);
         self.items.push_back((item, self.base + self.bytes.len() as u64));
     }
 
+    #[inline]
     pub fn pop(&mut self) -> Option<T> {
         let item;
         (item, self.start) = self.items.pop_front()?;

@@ -43,6 +43,7 @@ impl Encoder {
     }
 
     /// Adds `command` to `batch`, unless the replicas could not read it back.
+    #[inline]
     pub fn add<M: StateMachine>(
         &self,
         command: &M::Command,

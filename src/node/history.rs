@@ -75,7 +75,7 @@ impl History {
             // A node that has lost its state applies old commands again.
             if last > self.applied {
                 self.skip_to(run.first_index - 1);
-                let bytes = RUN_BYTES + run.iter().map(|(_, bytes)| bytes.len()).sum::<usize>();
+                let bytes = RUN_BYTES + run.size_bytes();
                 self.runs.push_back((run, bytes));
                 (self.bytes, self.applied) = (self.bytes + bytes, last);
             }

@@ -233,6 +233,7 @@ pub fn push_command(body: &mut Vec<u8>, Terms { key, deadline }: Terms, command:
     body.extend_from_slice(command);
 }
 
+#[inline]
 fn split_commands(mut body: &[u8]) -> impl Iterator<Item = (Terms, &[u8])> {
     std::iter::from_fn(move || {
         let mut header = u16::from_le_bytes(take(&mut body)?);
@@ -274,6 +275,10 @@ impl Commands {
     /// The commands that [`push_command`] wrote to the range `body` of `bytes`.
     pub fn new(bytes: Bytes, body: Range<usize>) -> Commands {
         Commands { bytes, body }
+    }
+
+    pub fn size_bytes(&self) -> usize {
+        self.body.len()
     }
 
     /// Each command, with its idempotency key and its deadline.

@@ -46,6 +46,7 @@ impl Encoding {
         if version.engine >= 2 { Encoding::Named } else { Encoding::Compact }
     }
 
+    #[inline]
     pub fn encode<T: Serialize>(self, value: &T, to: &mut impl Write) -> Result<(), String> {
         let written = match self {
             Encoding::Compact => rmp_serde::encode::write(to, value),
@@ -59,6 +60,7 @@ impl Encoding {
 
     /// Adds `command` to `bytes`, and returns what the replicas will read. One that they could not
     /// read would stop them all, and is refused.
+    #[inline]
     pub fn encode_command<T>(self, command: &T, bytes: &mut Vec<u8>) -> Result<T, String>
     where
         T: Serialize + DeserializeOwned,
@@ -76,10 +78,12 @@ impl Encoding {
     }
 }
 
+#[inline]
 fn write_named<T: Serialize>(value: &T, to: impl Write) -> Result<(), rmp_serde::encode::Error> {
     LikeJson(value).serialize(&mut Serializer::new(to).with_struct_map().with_human_readable())
 }
 
+#[inline]
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
     let decoded = match bytes {
         [NAMED, value @ ..] => {
@@ -156,6 +160,7 @@ where
     decoded.map_err(|error| error.to_string())
 }
 
+#[inline]
 pub fn check_depth(command: &[u8]) -> Result<(), String> {
     // Each level takes a byte at least.
     if command.len() < MAX_DEPTH {
