@@ -5,7 +5,8 @@
 //! time. So a slow client costs one page and misses nothing.
 //!
 //! A write to a socket costs far more than an event does. The more followers there are, the longer
-//! the tail therefore lets events gather, and each follower gets them in one write.
+//! the tail therefore lets events gather, and each follower gets them in one write. They take turns
+//! in cohorts, so that the last to be written to gets events as fresh as the first does.
 //!
 //! Most followers see most events alike. Each event is judged for each of them, and rendered again
 //! only for one who sees it differently.
@@ -13,10 +14,11 @@
 use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::sync::{Notify, Semaphore, watch};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep_until, timeout};
 
 use super::render::to_json;
 use crate::app::{Actor, Effect, Event, LiveEvent, Service, Sight, Sights, Unjudged, UserId};
@@ -27,14 +29,16 @@ const WRITE_BYTES: usize = 32 << 10;
 /// How long events gather for each follower, and at most.
 const PAUSE_PER_FOLLOWER: Duration = Duration::from_micros(20);
 const MAX_PAUSE: Duration = Duration::from_millis(50);
+const COHORTS: usize = 8;
 /// A tail that nobody has asked for in this long starts again at the end of the history.
 const ABANDONED: Duration = Duration::from_secs(1);
 
 /// One follower's way to the tail. Each has a clone.
-#[derive(Clone)]
 pub(super) struct Tail {
     recent: watch::Receiver<Recent>,
     shared: Arc<Shared>,
+    /// Changes when its cohort is to look at `recent`.
+    turn: watch::Receiver<()>,
 }
 
 struct Shared {
@@ -43,6 +47,16 @@ struct Shared {
     wanted: Notify,
     /// Followers that are behind read one at a time, which leaves the store to other requests.
     catching_up: Semaphore,
+    turns: [watch::Receiver<()>; COHORTS],
+    clones: AtomicUsize,
+}
+
+impl Clone for Tail {
+    fn clone(&self) -> Tail {
+        let Shared { turns, clones, .. } = &*self.shared;
+        let turn = turns[clones.fetch_add(1, Relaxed) % COHORTS].clone();
+        Tail { recent: self.recent.clone(), shared: self.shared.clone(), turn }
+    }
 }
 
 /// The messages of the events up to `last`, with no gap.
@@ -65,10 +79,16 @@ impl Tail {
     /// Starts the task that fills the tail, which ends when the node stops.
     pub fn start(service: Service) -> Tail {
         let (sender, recent) = watch::channel(Recent::default());
-        let shared =
-            Arc::new(Shared { service, wanted: Notify::new(), catching_up: Semaphore::new(1) });
-        tokio::spawn(fill(sender, shared.clone()));
-        Tail { recent, shared }
+        let cohorts = [(); COHORTS].map(watch::Sender::new);
+        let shared = Arc::new(Shared {
+            service,
+            wanted: Notify::new(),
+            catching_up: Semaphore::new(1),
+            turns: cohorts.each_ref().map(watch::Sender::subscribe),
+            clones: AtomicUsize::new(0),
+        });
+        tokio::spawn(fill(sender, cohorts, shared.clone()));
+        Tail { recent, turn: shared.turns[0].clone(), shared }
     }
 
     /// Waits for events above the index `after`, and gives what `actor` sees of some of them with
@@ -76,9 +96,9 @@ impl Tail {
     pub async fn next(&mut self, actor: &Actor, after: u64) -> Option<(String, u64)> {
         // A tail that has yet to hear of a block or a deletion would show what that hides.
         let needed = self.shared.service.revised().max(after.saturating_add(1));
-        while self.recent.borrow_and_update().last < needed {
+        while self.recent.borrow().last < needed {
             self.shared.wanted.notify_one();
-            self.recent.changed().await.ok()?;
+            self.turn.changed().await.ok()?;
         }
         if let Some(found) = self.recent.borrow().since(actor, after) {
             return Some(found);
@@ -90,7 +110,11 @@ impl Tail {
     }
 }
 
-async fn fill(recent: watch::Sender<Recent>, shared: Arc<Shared>) {
+async fn fill(
+    recent: watch::Sender<Recent>,
+    cohorts: [watch::Sender<()>; COHORTS],
+    shared: Arc<Shared>,
+) {
     let Shared { service, wanted, .. } = &*shared;
     let mut is_abandoned = true;
     loop {
@@ -108,10 +132,26 @@ async fn fill(recent: watch::Sender<Recent>, shared: Arc<Shared>) {
             let Ok(events) = service.events_after(last).await else { return };
             recent.send_modify(|recent| recent.extend(events));
         }
-        let pause = (PAUSE_PER_FOLLOWER * recent.receiver_count() as u32).min(MAX_PAUSE);
-        // A tail that has not reached the end hurries on. The timer knows only whole milliseconds.
-        if recent.borrow().last >= applied && pause >= Duration::from_millis(1) {
-            sleep(pause).await;
+        // Turns go on until every cohort has had one since the tail last grew.
+        let (mut owed, mut due) = (COHORTS, Instant::now());
+        for cohort in cohorts.iter().cycle() {
+            cohort.send_replace(());
+            let pause = (PAUSE_PER_FOLLOWER * recent.receiver_count() as u32).min(MAX_PAUSE);
+            // The timer knows only whole milliseconds.
+            if pause >= Duration::from_millis(1) {
+                due = (due + pause / COHORTS as u32).max(Instant::now());
+                sleep_until(due).await;
+                let (applied, last) = (service.applied(), || recent.borrow().last);
+                while last() < applied {
+                    let Ok(events) = service.events_after(last()).await else { return };
+                    recent.send_modify(|recent| recent.extend(events));
+                    owed = COHORTS + 1;
+                }
+            }
+            owed -= 1;
+            if owed == 0 {
+                break;
+            }
         }
     }
 }

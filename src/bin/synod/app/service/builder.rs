@@ -25,9 +25,6 @@ const CHECKPOINT_BYTES: u64 = 4 << 20;
 /// The library keeps many times this much log in memory for a peer that lags.
 const RETAIN_BYTES: usize = 2 << 20;
 
-/// How many reads of the store run at once. Commands wait while any does, so it is few.
-const READERS: usize = 2;
-
 const REPAIRED: &str = "the store failed its integrity check, and was repaired; if that happens \
     again, suspect the disk";
 const REPAIRABLE: &str = "the store fails its integrity check, but can be repaired; a node does \
@@ -114,7 +111,7 @@ impl ServiceBuilder {
         let backing_up = ().into();
         let batcher = Batcher::default();
         let service = Service(Arc::new(Inner {
-            readers: Arc::new(Semaphore::new(READERS)),
+            readers: Default::default(),
             hosts_form: self.hosts_form,
             urls: Default::default(),
             searches: Arc::new(Semaphore::new(1)),

@@ -8,6 +8,7 @@ mod blocking;
 mod builder;
 mod mailbox;
 mod notices;
+mod readers;
 mod reads;
 mod syncs;
 mod writes;
@@ -32,6 +33,7 @@ pub use blocking::{block_on, offload};
 pub use builder::ServiceBuilder;
 use notices::Notifier;
 pub use notices::Subscription;
+use readers::Readers;
 pub use reads::RECHECK_INTERVAL;
 
 /// A cheap, cloneable handle to the node of this process. Its futures need tokio's timers.
@@ -43,8 +45,7 @@ struct Inner {
     published: Published,
     notifier: Notifier,
     batcher: Batcher,
-    /// A permit for each thread that may read the store.
-    readers: Arc<Semaphore>,
+    readers: Readers,
     /// A permit for the one search that may run.
     searches: Arc<Semaphore>,
     person_limits: PersonLimits,

@@ -57,13 +57,8 @@ impl Service {
         &self,
         read: impl FnOnce(&State) -> io::Result<T> + Send + 'static,
     ) -> Result<T, Error> {
-        let permit = self.0.readers.clone().acquire_owned().await.expect("it is never closed");
         let service = self.clone();
-        let reading = tokio::task::spawn_blocking(move || {
-            let _permit = permit;
-            service.read_store_here(read)
-        });
-        reading.await.map_err(|error| Error::new(Code::Internal, error.to_string()))?
+        self.0.readers.run(move || service.read_store_here(read)).await
     }
 
     /// As [`Service::read_store`], with what `actor` may see.
