@@ -6,7 +6,7 @@
 
 import json
 import sys
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import caldav
@@ -31,7 +31,7 @@ def begin(calendar):
     found = calendar.search(
         event=True, start=EVENING + timedelta(days=6), end=EVENING + timedelta(days=30), server_expand=True
     )
-    starts = [event.icalendar_component["DTSTART"].dt.astimezone(timezone.utc) for event in found]
+    starts = [event.icalendar_component["DTSTART"].dt.astimezone(UTC) for event in found]
     assert [f"{start:%d %H}" for start in starts] == ["30 17", "06 17"], starts
 
     everything = calendar.objects_by_sync_token(disable_fallback=True)

@@ -171,7 +171,7 @@ impl Feed {
     }
 
     /// The events of `meeting`, after those of its zones that have not been written yet.
-    pub(in crate::app) fn add(
+    pub fn add(
         &mut self,
         meeting: &Meeting,
         text: Option<&str>,

@@ -35,10 +35,10 @@ mod zones;
 
 pub use attendees::address;
 pub use component::{Component, Property};
-pub(super) use edit::{Editor, book};
+pub use edit::{Editor, book};
 pub use export::{Feed, expand};
-pub(super) use export::{fingerprint_of, resource};
-pub(super) use file::{File, Item};
+pub use export::{fingerprint_of, resource};
+pub use file::{File, Item};
 pub use reader::parse;
 
 /// What is wrong with a text, in a phrase that names the value.
