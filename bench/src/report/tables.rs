@@ -31,7 +31,6 @@ const STATE: [(&str, &str); 2] =
 
 const STATE_FIGURES: Columns = &[
     ("trickle_mb", "Written in the trickle, MB"),
-    ("checkpoint_s", "Checkpoint, s"),
     ("slowest_ms", "Slowest write, ms"),
     ("peak_mb", "Peak memory, MB"),
 ];
@@ -86,8 +85,10 @@ const CALENDAR: Columns = &[
     ("series", "Weekly series"),
     ("refusal_ms", "One refused booking, from request to answer, ms"),
     ("check_ms", "Each refused booking of a batch, ms"),
-    ("week_ms", "A week's listing, from request to answer, ms"),
-    ("week_rows", "Occurrences in that week"),
+    ("week_ms", "One busy user's week, from request to answer, ms"),
+    ("week_rows", "Occurrences in it"),
+    ("whole_week_ms", "Everybody's week, ms"),
+    ("whole_week_rows", "Occurrences in that"),
 ];
 
 /// The tables of the suites that have results, each with the name of its place in the docs.

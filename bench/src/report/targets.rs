@@ -129,7 +129,7 @@ fn over_time(results: &Results) -> Vec<Target> {
         ("Full calendar: conflict check, ms", AtMost(1.0), worst(calendar, "check_ms")),
         ("2,000 streams, 200 tweets a second, HTTP/1.1: p99, ms", AtMost(100.0), results.case(Suite::Streams, "http1").figure("p99_ms")),
         ("2,000 streams, 200 tweets a second, HTTP/2 over TLS: p99, ms", AtMost(100.0), results.case(Suite::Streams, "http2 tls").figure("p99_ms")),
-        ("Full calendar: a week's listing, ms", AtMost(2.0), worst(calendar, "week_ms")),
+        ("Full calendar: one user's week, ms", AtMost(2.0), worst(calendar, "week_ms")),
         ("Idle node: % of a core", AtMost(1.0), idle.figure("processor_percent")),
         ("Idle node: memory, MB", AtMost(20.0), idle.figure("resident_mb")),
         ("Idle node: bytes to or from its disk", AtMost(0.0), idle.figure("disk_bytes")),

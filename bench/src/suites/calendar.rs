@@ -15,8 +15,9 @@ const BATCH: u64 = 500;
 /// There is one series for so many appointments.
 const APPOINTMENTS_PER_SERIES: u64 = 100;
 /// A week in which every hour has an appointment, and every series an occurrence.
-const WEEK: &str =
-    "GET /v1/appointments?user=bob&from=2030-01-14T00:00:00Z&to=2030-01-21T00:00:00Z";
+const WEEK: &str = "GET /v1/appointments?from=2030-01-14T00:00:00Z&to=2030-01-21T00:00:00Z";
+/// bob has one series in so many. alice and carol have them all.
+const SHARE_OF_BOB: u64 = 20;
 
 pub fn calendar(setting: &Setting) -> Result<Sample> {
     checked(setting, async |program: &mut Program, ledger| {
@@ -52,14 +53,19 @@ pub fn calendar(setting: &Setting) -> Result<Sample> {
                 });
             sample.push("check_ms", 1e3 / batched.await?.figures["rate"]);
 
-            let rows = connection.request(WEEK, "").await?.matches(r#"{"id":"#).count() as u64;
-            ensure!(rows == 7 * 24 + series, "a week with {series} series has {rows} rows");
-            let listed =
-                closed_loop(setting.span(1.0), vec![&mut connection], async |connection| {
-                    connection.request(WEEK, "").await.map(|_| 1)
-                });
-            sample.push("week_ms", listed.await?.figures["p50_ms"]);
-            sample.push("week_rows", rows as f64);
+            for (name, user, own_series) in
+                [("week", "&user=bob", series.div_ceil(SHARE_OF_BOB)), ("whole_week", "", series)]
+            {
+                let week = &format!("{WEEK}{user}");
+                let rows = connection.request(week, "").await?.matches(r#"{"id":"#).count() as u64;
+                ensure!(rows == 7 * 24 + own_series, "{own_series} series make {rows} rows");
+                let listed =
+                    closed_loop(setting.span(1.0), vec![&mut connection], async |connection| {
+                        connection.request(week, "").await.map(|_| 1)
+                    });
+                sample.push(&format!("{name}_ms"), listed.await?.figures["p50_ms"]);
+                sample.push(&format!("{name}_rows"), rows as f64);
+            }
             sample.push("series", series as f64);
             sample.push("appointments", appointments as f64);
         }
@@ -72,7 +78,7 @@ fn booking(number: u64) -> String {
     let (hour, days) = (number % 24, number / 24);
     let (day, month, year) = (days % 28 + 1, days / 28 % 12 + 1, days / 28 / 12 + 2030);
     let at = |minute| format!("{year}-{month:02}-{day:02}T{hour:02}:{minute}:00Z");
-    fields(&format!("m{number}"), at("00"), at("45"))
+    fields(&format!("m{number}"), at("00"), at("45"), true)
 }
 
 /// Those of a series with no end, in two minutes of the week that nothing else has. None is on a
@@ -80,12 +86,18 @@ fn booking(number: u64) -> String {
 fn weekly(number: u64) -> String {
     let (day, hour, minute) = (7 + number % 6, number / 6 % 24, 45 + number / 144 * 2);
     let at = |minute| format!("2030-01-{day:02}T{hour:02}:{minute}:00+01:00");
-    let once = fields(&format!("s{number}"), at(minute), at(minute + 2));
+    let once = fields(
+        &format!("s{number}"),
+        at(minute),
+        at(minute + 2),
+        number.is_multiple_of(SHARE_OF_BOB),
+    );
     once + r#","rrule":"FREQ=WEEKLY","zone":"Europe/Berlin""#
 }
 
-fn fields(name: &str, start: String, end: String) -> String {
-    format!(r#""name":"{name}","start":"{start}","end":"{end}","participants":["bob","carol"]"#)
+fn fields(name: &str, start: String, end: String, with_bob: bool) -> String {
+    let invited = if with_bob { r#""bob","carol""# } else { r#""carol""# };
+    format!(r#""name":"{name}","start":"{start}","end":"{end}","participants":[{invited}]"#)
 }
 
 fn batch_line(fields: String) -> String {

@@ -82,15 +82,12 @@ pub fn serve(args: Args) -> Result<()> {
     // frees that log.
     writer.slowest = Duration::ZERO;
     (0..shards).try_for_each(|shard| writer.write(shard, SHARD_BYTES))?;
-    let began = Instant::now();
     writer.until_checkpoint(2, |writer| writer.write(0, COMMAND_BYTES))?;
-    let took = began.elapsed();
     (0..1000).try_for_each(|_| writer.write(0, COMMAND_BYTES))?;
     writer.check()?;
 
     let sample = Sample::default()
         .with("trickle_mb", trickled / NAMES.len() as f64)
-        .with("checkpoint_s", took.as_secs_f64())
         .with("slowest_ms", writer.slowest.as_secs_f64() * 1e3)
         .with("peak_mb", kernel_megabytes("status", "VmHWM", 1024e-6)? / NAMES.len() as f64);
     println!("{}", serde_json::to_string(&sample)?);

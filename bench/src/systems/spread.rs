@@ -66,7 +66,12 @@ mod rival {
 
         fn load(&mut self, span: Span, in_flight: &[usize]) -> Result<Vec<Sample>> {
             let loads = in_flight.iter().enumerate().map(async |(site, &count)| {
-                let clients = self.rival.clients(site, count).await?;
+                let mut clients = self.rival.clients(site, count).await?;
+                if site > 0 {
+                    // A distant site may take seconds to hear who leads.
+                    let client = &mut clients[0];
+                    eventually(&mut [], async || self.ledger.write::<R>(client).await).await?;
+                }
                 closed_loop(span, clients, async |it| self.ledger.persist::<R>(it).await).await
             });
             self.runtime.block_on(try_join_all(loads))

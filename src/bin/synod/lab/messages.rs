@@ -15,7 +15,7 @@ use super::report::{Findings, progress};
 const SPACING: Duration = Duration::from_millis(10);
 
 /// How many commands of 100 bytes fit one datagram.
-const PER_DATAGRAM: f64 = 10.0;
+const PER_DATAGRAM: f64 = 9.0;
 
 /// The kinds that have a column in the table. The rest are summed as `other`.
 const MAIN_KINDS: [&str; 6] = ["prepare", "promise", "accept", "accepted", "commit", "forward"];
@@ -72,12 +72,12 @@ impl Workload {
         let forwards = peers / nodes as f64;
         match (self, policy) {
             (Workload::CatchUp, Policy::None) => ("1/8", 1.0 / 8.0),
-            (Workload::CatchUp, _) => ("1/10", 1.0 / PER_DATAGRAM),
+            (Workload::CatchUp, _) => ("1/9", 1.0 / PER_DATAGRAM),
             (Workload::Together, Policy::None) => ("≥ 5(N-1)", 5.0 * peers),
             (_, Policy::None) | (Workload::Turns, Policy::LastCommitter) => ("5(N-1)", 5.0 * peers),
             (Workload::Spaced, _) => ("3(N-1)", 3.0 * peers),
             (Workload::BackToBack, _) => ("2(N-1)", 2.0 * peers),
-            (Workload::Batched, _) => ("≤ 2(N-1)/10", 2.0 * peers / PER_DATAGRAM),
+            (Workload::Batched, _) => ("≤ 2(N-1)/9", 2.0 * peers / PER_DATAGRAM),
             (Workload::Turns, _) => ("(3+1/N)(N-1)", 3.0 * peers + forwards),
             (Workload::Together, _) => ("≤ (3+1/N)(N-1)", 3.0 * peers + forwards),
         }
