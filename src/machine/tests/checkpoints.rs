@@ -132,8 +132,12 @@ fn a_snapshot_of_a_newer_release_or_another_machine_is_a_version_error() {
     newer[8] = 3;
     mend_checksum(&mut newer[..16]);
     for snapshot in [newer, exported(persistent, &[bob(0, "a")]).0] {
-        let error = refusal(set_up(&disk(0), in_memory).install(&snapshot));
+        let disk = disk(0);
+        let mut site = set_up(&disk, in_memory);
+        let before = contents(&disk, "alice/checkpoint");
+        let error = refusal(site.install(&snapshot));
         assert!(error.contains("is of another version"), "{error}");
+        assert_eq!(contents(&disk, "alice/checkpoint"), before);
     }
 }
 

@@ -230,6 +230,25 @@ fn compaction_recycles_segments_and_their_old_frames_never_pass() {
 }
 
 #[test]
+fn a_long_log_is_freed_over_several_writes_or_at_the_next_start() {
+    for restarts in [false, true] {
+        let disk = disk(0);
+        let mut opened = open(&disk).unwrap();
+        (0..300).for_each(|slot| opened.vote(slot, None).unwrap());
+        let long = segments(&disk).len();
+        opened.vote(300, Some(0)).unwrap();
+        assert!(long > 30 && segments(&disk).len() >= long - 8, "{long}");
+        if restarts {
+            drop(opened);
+            assert_eq!(slots(&open(&disk).unwrap().records).end, 301);
+        } else {
+            (301..340).for_each(|slot| opened.vote(slot, Some(0)).unwrap());
+        }
+        assert!(segments(&disk).len() <= 6);
+    }
+}
+
+#[test]
 fn a_segment_is_kept_while_it_or_an_older_one_holds_a_later_slot() {
     let disk = disk(0);
     let mut opened = open(&disk).unwrap();
